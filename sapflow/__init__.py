@@ -1,0 +1,1 @@
+"""Executable statistical analysis plans for cluster-randomised trials."""

@@ -1,0 +1,1 @@
+"""Rules that a plan is held to. Loads no numerical library."""

@@ -1,0 +1,1 @@
+"""From a file or DataFrame to a typed trial and its analysis sets."""

@@ -1,0 +1,1 @@
+"""Runs the graph and records the results."""

@@ -1,0 +1,1 @@
+"""Arrays in, frozen records out. Knows nothing of plans or files."""
