@@ -1,0 +1,60 @@
+"""The `sapflow` command. Each subcommand is a module with `configure(parser)` and `execute(arguments) -> int`."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sapflow.errors import SapflowError
+from sapflow.version import __version__
+
+COMMANDS = {
+    "init": "Write the worked example, or draft a plan for a data file",
+    "check": "Check plans, and say whether each estimator targets its estimand",
+    "run": "Run a plan on its data, and write the results and the report",
+    "report": "Write the report again from results.json, without data",
+    "graph": "Show the steps that a plan resolves into",
+    "lock": "Fix a plan's meaning, with a fingerprint to register",
+    "diff": "Compare two plans or locks by meaning",
+    "verify": "Run an analysis again, and compare it with its stored results",
+    "document": "Write the plan as a statistical analysis plan document",
+    "power": "Work out sample size or power",
+    "simulate": "Run the plan on simulated trials",
+    "schema": "Print the plan's JSON Schema, for editors",
+    "explain": "Give a rule's reason and fix",
+}
+_STATUSES = "Exit status: 0 fine; 1 an error-level finding, a failed step or a difference; 2 unusable input."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(
+        prog="sapflow", description="Executable analysis plans for cluster-randomised trials.", epilog=_STATUSES
+    )
+    parser.add_argument("--version", action="version", version=f"sapflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a script that used one would break when a later release adds a flag.
+        command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
+        if words[:1] == [name]:  # Only the command that is called is imported.
+            module = import_module(f"sapflow.cli.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status: int = arguments.execute(arguments)
+        sys.stdout.flush()
+    except SapflowError as error:
+        print(error, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status

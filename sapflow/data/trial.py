@@ -1,0 +1,58 @@
+"""A trial's data, typed by its plan: N rows in K randomised clusters."""
+
+from dataclasses import dataclass, field
+
+from sapflow.checks.rule import Finding
+from sapflow.stats.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeValues:
+    values: Floats  # (N,) NaN where missing; 0 or 1 for a binary outcome, or events where there are trials
+    exposure: Floats | None = None  # (N,) person-time: positive, zero only without events, or NaN
+    trials: Floats | None = None  # (N,) whole and at least the events, or NaN
+    label: str | None = None  # from the data file
+
+
+@dataclass(frozen=True, eq=False)
+class CovariateValues:
+    """(K,) values of a cluster-level covariate, or (N,) of a participant-level one."""
+
+    values: Floats  # NaN where missing; 0 or 1 if binary; a position in `levels` if categorical
+    levels: tuple[str, ...] = ()  # the reference first; for a binary covariate, what 0 and 1 stand for
+    label: str | None = None  # from the data file
+
+
+@dataclass(frozen=True, eq=False)
+class Membership:
+    inside: Bools  # (N,) the row meets every condition of the population
+    unknown: Bools  # (N,) the row is outside only because a value that a condition needs is missing
+
+
+@dataclass(frozen=True)
+class FileRecord:
+    """The provenance of one input."""
+
+    role: str  # data, clusters or space
+    name: str  # the file's name without its folder, or "DataFrame"
+    sha256: str
+    rows: int
+    format: str
+    detected: dict[str, str] = field(default_factory=dict)  # encoding, delimiter and so on, as found or as stated
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Where only one arm is clustered, each control row is a cluster of its own."""
+
+    cluster: Ints  # (N,) 0 to K - 1, in any order; a cluster that recruited nobody has no row
+    names: tuple[str, ...]  # (K,) pseudonyms, if the plan keeps cluster names out
+    arm: Ints  # (K,) a position in the plan's arms: 0 is control
+    stratum: Ints  # (K,) the stratum or pair, from 0; all 0 without strata
+    strata: tuple[str, ...]  # their names; where the plan maps strata to probabilities, the keys of that map
+    outcomes: dict[str, OutcomeValues]
+    covariates: dict[str, CovariateValues]
+    populations: dict[str, Membership] = field(default_factory=dict)
+    space: Ints | None = None  # (S, K) the arm of each cluster in each allocation of a constrained design
+    files: tuple[FileRecord, ...] = ()
+    findings: tuple[Finding, ...] = ()

@@ -1,0 +1,80 @@
+"""What every block of a plan shares. YAML hands over text only; the types here decide what it means."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
+
+T = TypeVar("T")
+
+Where = tuple[str | int, ...]  # keys and list positions, from the top of the plan
+
+_BRITISH = {"standardized": "standardised", "randomization": "randomisation", "marginalize": "marginalise"}
+
+
+class Null(str):
+    """An unquoted `null`, `~` or empty scalar: an optional key that holds one counts as left out."""
+
+
+def british(word: Any) -> Any:
+    """A key or keyword in the schema's spelling."""
+    return "_".join(_BRITISH.get(part, part) for part in word.split("_")) if isinstance(word, str) else word
+
+
+def _listed(value: Any) -> Any:
+    return (value,) if isinstance(value, str | int | float) else value
+
+
+def _not_blank(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("This is empty. Give a value, or remove it.")
+    return value.strip() if isinstance(value, str) else value
+
+
+def _digits_only(value: Any) -> Any:
+    """Lets `1e4` be a whole number, as it is any other."""
+    if isinstance(value, str) and "e" in value.lower():
+        try:
+            return float(value)
+        except ValueError:
+            pass
+    return value
+
+
+# Editors read YAML by its own rules, so their schema lets a number or a boolean stand for text.
+_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
+
+Text = Annotated[str, _SCALAR]
+Name = Annotated[str, BeforeValidator(_not_blank), _SCALAR]
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Whole = Annotated[int, BeforeValidator(_digits_only)]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Proportion = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False)]
+Keyword = Annotated[T, BeforeValidator(british)]
+Several = Annotated[tuple[T, ...], BeforeValidator(_listed)]  # a list, or its only item
+
+
+class Block(BaseModel):
+    """A mapping in the plan."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, populate_by_name=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _tidy(cls, given: Any) -> Any:
+        if isinstance(given, Null):
+            return {}
+        if not isinstance(given, dict):
+            return given
+        optional = {field.alias or name for name, field in cls.model_fields.items() if not field.is_required()}
+        tidied = {}
+        for key, value in given.items():
+            spelt = key if british(key) in given else british(key)
+            if not (isinstance(value, Null) and spelt in optional):
+                tidied[spelt] = value
+        return tidied
+
+
+def given(value: T | None) -> T:
+    """A key that the planner has filled in, or that a consistent plan must have."""
+    assert value is not None
+    return value

@@ -1,0 +1,20 @@
+"""What a plan says about itself: waived rules, declared deviations, and the text of the plan document."""
+
+from pydantic import Field
+
+from sapflow.plan.base import Block, Name
+
+
+class Waiver(Block):
+    """A rule set aside, with a reason that the report prints. It never changes a verdict."""
+
+    rule: Name = Field(description="The rule's code or name.")
+    subject: Name | None = Field(None, description="The estimator or other subject it is waived for. Default: all.")
+    reason: Name = Field(description="Why the rule does not apply.")
+
+
+class Deviation(Block):
+    """A departure from the locked plan."""
+
+    subject: Name = Field(description="What departs from the lock.")
+    reason: Name = Field(description="Why.")

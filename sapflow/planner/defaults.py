@@ -1,0 +1,167 @@
+"""Every default, spelt out. Within format 1 none of them may change.
+
+Afterwards a key is None exactly where it has no bearing on the analysis, so two plans that mean the same are equal.
+"""
+
+from typing import Any, TypeVar
+
+from sapflow.plan.analyses import (
+    Diagnostic,
+    Estimand,
+    Estimator,
+    Link,
+    MethodName,
+    MissingOutcomes,
+    Modelling,
+    VarianceName,
+)
+from sapflow.plan.base import given
+from sapflow.plan.schema import Plan
+from sapflow.plan.variables import CLUSTER_SIZE, Covariate, Outcome, OutcomeType
+from sapflow.planner.methods import CANONICAL_LINK, LINK_OF_SCALE, METHODS, TEST_KEYS
+
+QUADRATURE_POINTS = 15
+PERMUTATIONS = 5000
+IMPUTATIONS = 50
+
+V = TypeVar("V", Outcome, Covariate)
+
+
+def with_defaults(plan: Plan) -> Plan:
+    """The resolved form of a plan whose references hold."""
+    plan = with_pair(plan)
+    plan = plan.model_copy(
+        update={
+            "outcomes": {name: _with_column(name, outcome) for name, outcome in plan.outcomes.items()},
+            "covariates": {name: _with_column(name, covariate) for name, covariate in plan.covariates.items()},
+            "estimands": {name: _estimand(plan, estimand) for name, estimand in plan.estimands.items()},
+        }
+    )
+    return plan.model_copy(
+        update={
+            "estimators": {name: resolve_estimator(plan, each) for name, each in plan.estimators.items()},
+            "diagnostics": {name: _diagnostic(plan, each) for name, each in plan.diagnostics.items()},
+        }
+    )
+
+
+def with_pair(plan: Plan) -> Plan:
+    """The pair of a matched trial can only be a cluster-level category, so it need not be declared."""
+    if not plan.design or plan.design.randomisation.scheme != "matched_pairs":
+        return plan
+    pair = Covariate(type="categorical", level="cluster")
+    undeclared = {name: pair for name in plan.design.randomisation.strata if name not in plan.covariates}
+    return plan.model_copy(update={"covariates": plan.covariates | undeclared})
+
+
+def _with_column(name: str, variable: V) -> V:
+    derived = isinstance(variable, Outcome) and variable.derive
+    return variable if derived else variable.model_copy(update={"column": variable.column or name})
+
+
+def _intervention(plan: Plan, stated: str | None) -> str | None:
+    return stated or (plan.design.arm.intervention[0] if plan.design else None)
+
+
+def _estimand(plan: Plan, estimand: Estimand) -> Estimand:
+    return estimand.model_copy(update={"intervention": _intervention(plan, estimand.intervention)})
+
+
+def resolve_estimator(plan: Plan, estimator: Estimator) -> Estimator:
+    estimand = plan.estimands[estimator.estimand]
+    kind = plan.outcomes[estimand.outcome].type
+    method = METHODS[estimator.method]
+    standardised = estimator.method == "standardised"
+    link = estimator.link or (CANONICAL_LINK[kind] if standardised else LINK_OF_SCALE[estimand.scale])
+    effect = (estimator.effect or estimand.effect) if "effect" in method.keys else None
+    unit = estimator.unit or "cluster"
+    weighted = estimator.missing.method == "weighting"
+    variance = estimator.variance or ("jackknife" if weighted else _variance(estimator.method, link, kind))
+    takes_logs = effect == "cluster_specific" and link != "identity"
+    return estimator.model_copy(
+        update={
+            "adjust": tuple(sorted(estimator.adjust or ())),
+            "assumes": tuple(sorted(set(estimator.assumes))),
+            "link": link,
+            "weights": (estimator.weights or estimand.average) if "weights" in method.keys else None,
+            "effect": effect,
+            "continuity": (estimator.continuity or 0.0) if takes_logs else None,
+            "unit": unit,
+            "variance": variance,
+            "df": estimator.df or ("units_minus_one" if unit == "block" else _df(estimator.method, link, variance)),
+            "permutations": (estimator.permutations or PERMUTATIONS) if estimator.randomisation_test else None,
+            "missing": _missing(estimator.missing),
+            **_model_keys(estimator, estimator.model or estimator.method, link, standardised),
+        }
+    )
+
+
+def _variance(method: MethodName, link: Link, kind: OutcomeType) -> VarianceName:
+    # A Poisson likelihood is wrong for anything but counts, and so is its information.
+    if method == "mixed" and link == "log" and kind != "count":
+        return "jackknife"
+    return METHODS[method].variances_for(link)[0]
+
+
+def _df(method: MethodName, link: Link, variance: VarianceName) -> str:
+    if variance == "jackknife":
+        return "units_minus_one"
+    if variance == "kenward_roger":
+        return "kenward_roger"
+    return "satterthwaite" if (method, link, variance) == ("mixed", "identity", "model") else "between_within"
+
+
+def _model_keys(stated: Modelling, model: MethodName, link: Link, standardised: bool) -> dict[str, Any]:
+    generalised = model == "mixed" and link != "identity"
+    averaged = standardised and model == "mixed" and link == "logit"
+    return {
+        "correlation": (stated.correlation or "exchangeable") if model == "gee" else None,
+        "quadrature_points": (stated.quadrature_points or QUADRATURE_POINTS) if generalised else None,
+        "contextual": stated.contextual is not False if standardised and model != "cluster_summary" else None,
+        "marginalise": (stated.marginalise or "quadrature") if averaged else None,
+    }
+
+
+def _missing(missing: MissingOutcomes) -> MissingOutcomes:
+    if missing.method == "complete_case":
+        return missing
+    update: dict[str, Any] = {"predictors": tuple(sorted(missing.predictors or ()))}
+    if missing.method == "imputation":
+        update |= {
+            "imputations": missing.imputations or IMPUTATIONS,
+            "deltas": tuple(sorted({*(missing.deltas or ())})),
+        }
+    return missing.model_copy(update=update)
+
+
+def _diagnostic(plan: Plan, diagnostic: Diagnostic) -> Diagnostic:
+    test, kind = diagnostic.test, plan.outcomes[diagnostic.outcome].type
+    default_adjust = (CLUSTER_SIZE,) if test in ("model_assisted", "randomisation") else ()
+    scale = diagnostic.scale or "difference"
+    update: dict[str, Any] = {
+        "adjust": tuple(sorted(default_adjust if diagnostic.adjust is None else diagnostic.adjust)),
+        "intervention": _intervention(plan, diagnostic.intervention),
+        "scale": scale,
+    }
+    if test == "randomisation":
+        update["permutations"] = diagnostic.permutations or PERMUTATIONS
+    if "size" in TEST_KEYS[test]:
+        update["size"] = diagnostic.size or "linear"
+    if test == "standardised":
+        link = diagnostic.link or CANONICAL_LINK[kind]
+        update |= {
+            "link": link,
+            "variance": diagnostic.variance or "jackknife",
+            "df": diagnostic.df or "units_minus_one",
+        }
+        update |= _model_keys(diagnostic, given(diagnostic.model), link, standardised=True)
+    elif "variance" in TEST_KEYS[test]:
+        model, link = diagnostic.model or "iee", LINK_OF_SCALE[scale]
+        if model == "mixed" and link != "identity":
+            variance = diagnostic.variance or _variance(model, link, kind)
+        else:
+            variance = diagnostic.variance or _variance("iee", link, kind)
+        update |= {"variance": variance, "df": diagnostic.df or _df("iee", link, variance)}
+        if test == "size_outcome":
+            update |= {"model": model, **_model_keys(diagnostic, model, link, standardised=False)}
+    return diagnostic.model_copy(update=update)

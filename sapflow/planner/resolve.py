@@ -1,0 +1,68 @@
+"""From a plan's file to every decision that can be made without data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from sapflow.plan.analyses import Estimator
+from sapflow.plan.base import Where
+from sapflow.plan.loading import Source, parse, read_bytes
+from sapflow.plan.problems import Problem
+from sapflow.plan.schema import Plan
+from sapflow.planner.companions import companion_of
+from sapflow.planner.declarations import contradictions
+from sapflow.planner.defaults import with_defaults, with_pair
+from sapflow.planner.options import stray_keys, unoffered
+from sapflow.planner.references import broken_references
+from sapflow.planner.targets import Target, target_of
+
+
+@dataclass(frozen=True)
+class Resolved:
+    source: Source
+    written: Plan  # as in the file
+    plan: Plan  # with every default
+
+    @cached_property
+    def targets(self) -> dict[str, Target]:
+        return {name: target_of(self.plan, estimator) for name, estimator in self.plan.estimators.items()}
+
+    @cached_property
+    def companions(self) -> dict[str, Estimator]:
+        """By the name of the estimator that each accompanies."""
+        unaligned = [name for name, target in self.targets.items() if target.verdict != "aligned"]
+        found = {name: companion_of(self.plan, self.plan.estimators[name]) for name in unaligned}
+        return {name: companion for name, companion in found.items() if companion and self.plan.companions}
+
+
+def read_plan(path: Path) -> Resolved:
+    """Raises InvalidPlan with every problem in the file."""
+    return resolve(read_bytes(path), path)
+
+
+def resolve(content: bytes, path: Path) -> Resolved:
+    parsed = parse(content, path)
+    plan = with_pair(parsed.plan)
+    found = [*broken_references(plan), *stray_keys(plan)]
+    # What rests on a faulty entry is left out, so that the rest is still checked and no fault is reported twice.
+    sound = with_defaults(_without(plan, parsed.left_out | {problem.where[:2] for problem in found}))
+    found += [*contradictions(plan), *unoffered(sound)]
+    problems = parsed.problems + [problem for problem in found if not _follows_from(problem, parsed.left_out)]
+    if problems:
+        raise parsed.source.invalid(problems)
+    return Resolved(parsed.source, parsed.plan, sound)
+
+
+def _without(plan: Plan, faulty: set[Where]) -> Plan:
+    estimands = {name: each for name, each in plan.estimands.items() if ("estimands", name) not in faulty}
+    estimators = {
+        name: each
+        for name, each in plan.estimators.items()
+        if ("estimators", name) not in faulty and each.estimand in estimands
+    }
+    diagnostics = {name: each for name, each in plan.diagnostics.items() if ("diagnostics", name) not in faulty}
+    return plan.model_copy(update={"estimands": estimands, "estimators": estimators, "diagnostics": diagnostics})
+
+
+def _follows_from(problem: Problem, left_out: set[Where]) -> bool:
+    return problem.undeclared is not None and (problem.undeclared in left_out or problem.undeclared[:1] in left_out)

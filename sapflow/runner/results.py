@@ -1,0 +1,69 @@
+"""results.json, format 1: everything that the report needs, and no participant's row."""
+
+from typing import Literal
+
+from sapflow.checks.rule import Finding
+from sapflow.data.trial import FileRecord
+from sapflow.plan.registration import Registration
+from sapflow.plan.schema import Plan
+from sapflow.runner.analysis_records import Companion, DiagnosticResult, EstimateResult
+from sapflow.runner.records import Attempt, Record
+from sapflow.runner.trial_records import AnalysisSetResult, Characteristic, Enrolment, OutcomeDescription
+
+
+class Step(Attempt):
+    """A node of the graph."""
+
+    id: str
+    kind: str
+    label: str
+    inputs: list[str] = []
+    gives: list[str] = []  # the estimators and diagnostics that it is the result of
+    planned: bool  # false for what sapflow adds: companions, influence, descriptions
+
+
+class Labels(Record):
+    """The plan's label, or else the data file's, or else the name."""
+
+    outcomes: dict[str, str] = {}
+    covariates: dict[str, str] = {}
+
+
+class Provenance(Record):
+    created: str  # ISO 8601, UTC; SOURCE_DATE_EPOCH if that is set
+    plan_file: str  # without its folder
+    plan_sha256: str
+    files: list[FileRecord]
+    seed: int
+    versions: dict[str, str]  # sapflow, Python and the numerical libraries
+    platform: str
+    # Where the inputs were, relative to the output folder, for `sapflow verify`.
+    plan_path: str | None = None
+    data_path: str | None = None
+
+
+class Results(Record):
+    """The outcome of running a plan."""
+
+    format: Literal[1] = 1
+    title: str
+    blind: bool = False  # the arms are a dummy allocation
+    estimates: dict[str, EstimateResult]
+    companions: dict[str, Companion] = {}  # by the estimator that each accompanies
+    diagnostics: dict[str, DiagnosticResult]
+    findings: list[Finding]
+    registration: Registration | None = None  # where the plan has a lock
+    enrolment: dict[str, Enrolment]
+    baseline: list[Characteristic] = []
+    descriptions: list[OutcomeDescription] = []
+    analysis_sets: dict[str, AnalysisSetResult] = {}
+    graph: list[Step] = []  # inputs before what needs them
+    labels: Labels
+    plan: Plan  # with every default
+    plan_text: str
+    provenance: Provenance
+
+    @property
+    def ok(self) -> bool:
+        """Whether the run has no error-level finding. A planned step that fails is one."""
+        return not any(finding.severity == "error" and not finding.waived for finding in self.findings)
