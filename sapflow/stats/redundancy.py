@@ -1,0 +1,30 @@
+"""Which columns of a design matrix add nothing to those before them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sapflow.stats.arrays import Bools, Floats
+
+
+def informative_columns(x: Floats, source: Floats | None = None) -> Bools:
+    """False for each column of (N, k) that is constant, or a linear function of the columns before it.
+
+    Where x holds means or deviations, `source` holds the values they came from, which tell variation from rounding.
+    """
+    informative = np.ptp(x, axis=0) > 1e-11 * np.abs(x if source is None else source).max(axis=0)
+    basis = np.empty((len(x), 0))
+    for index in np.flatnonzero(informative):
+        column = x[:, index] - x[:, index].mean()
+        remainder = column - basis @ (basis.T @ column)
+        length = np.linalg.norm(remainder)
+        informative[index] = length > 1e-6 * np.linalg.norm(column)
+        if informative[index]:
+            basis = np.column_stack([basis, remainder / length])
+    return np.asarray(informative)
+
+
+def quoted(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
+    """The chosen names, as a message lists them."""
+    listed = [f"'{name}'" for name, wanted in zip(names, chosen, strict=True) if wanted]
+    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")
