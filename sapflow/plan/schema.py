@@ -9,6 +9,7 @@ from sapflow.plan.base import Block, Name, Proportion, Whole, given
 from sapflow.plan.design import Arm, Design
 from sapflow.plan.governance import Deviation, Waiver
 from sapflow.plan.presentation import Document, ReportOptions
+from sapflow.plan.sample_size import SampleSize
 from sapflow.plan.sources import Data
 from sapflow.plan.variables import Covariate, Outcome, Population
 
@@ -29,6 +30,7 @@ class Plan(Block):
     estimators: dict[Name, Estimator] = Field({}, description="How each estimand is estimated, by name.")
     diagnostics: dict[Name, Diagnostic] = Field({}, description="Tests for informative cluster size, by name.")
     multiplicity: dict[Name, Family] = Field({}, description="Families of hypotheses, by name.")
+    sample_size: SampleSize | None = Field(None, description="The sample size calculation.")
     companions: bool = Field(True, description="Add an aligned companion to each estimator that is not aligned.")
     waivers: tuple[Waiver, ...] = Field((), description="Rules set aside, each with a reason.")
     deviations: tuple[Deviation, ...] = Field((), description="Departures from the locked plan, each with a reason.")

@@ -13,6 +13,7 @@ from sapflow.planner.companions import companion_of
 from sapflow.planner.declarations import contradictions
 from sapflow.planner.defaults import with_defaults, with_pair
 from sapflow.planner.options import stray_keys, unoffered
+from sapflow.planner.planning import sample_size_problems, with_sample_size_defaults
 from sapflow.planner.references import broken_references
 from sapflow.planner.targets import Target, target_of
 
@@ -46,11 +47,11 @@ def resolve(content: bytes, path: Path) -> Resolved:
     found = [*broken_references(plan), *stray_keys(plan)]
     # What rests on a faulty entry is left out, so that the rest is still checked and no fault is reported twice.
     sound = with_defaults(_without(plan, parsed.left_out | {problem.where[:2] for problem in found}))
-    found += [*contradictions(plan), *unoffered(sound)]
+    found += [*contradictions(plan), *unoffered(sound), *sample_size_problems(plan)]
     problems = parsed.problems + [problem for problem in found if not _follows_from(problem, parsed.left_out)]
     if problems:
         raise parsed.source.invalid(problems)
-    return Resolved(parsed.source, parsed.plan, sound)
+    return Resolved(parsed.source, parsed.plan, with_sample_size_defaults(sound))
 
 
 def _without(plan: Plan, faulty: set[Where]) -> Plan:
