@@ -8,6 +8,7 @@ from sapflow.stats.arrays import Floats
 Link = Literal["identity", "log", "logit"]
 
 ARM = 1  # The design matrix is intercept, arm, covariates.
+ARM_NAMES = ("control", "intervention")
 
 
 @dataclass(frozen=True)

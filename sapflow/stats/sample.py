@@ -1,12 +1,17 @@
 """The complete rows of a two-arm comparison, as arrays."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Literal
+from functools import cached_property, wraps
+from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sapflow.stats.arrays import Bools, Floats, Ints
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +53,50 @@ class Sample:
         return self.totals(self.count * self.y) / self.totals(self.count * self.exposure)
 
     @cached_property
+    def arm_index(self) -> Ints:
+        return self.arm.astype(np.intp)
+
+    @cached_property
+    def participants(self) -> Floats:
+        """(M,) the participants that each cluster's rows stand for."""
+        return self.totals(self.count)
+
+    @cached_property
+    def arm_means(self) -> Floats:
+        """The mean outcome, or events over person-time, in control and in intervention."""
+        events, size = self.totals(self.count * self.y), self.totals(self.count * self.exposure)
+        return np.asarray(np.bincount(self.arm_index, events, 2) / np.bincount(self.arm_index, size, 2), dtype=float)
+
+    @cached_property
     def covariate_means(self) -> Floats:
         """(M, k) means over each cluster's participants."""
-        return self.totals(self.count[:, None] * self.x) / self.totals(self.count)[:, None]
+        first = self.x[self.starts]  # Sums of differences keep their digits, and are exact for a constant.
+        differences = self.x - first[self.cluster]
+        differences *= self.count[:, None]
+        means = first + self.totals(differences) / self.participants[:, None]
+        # Means that differ only by the rounding of their terms, as for a covariate centred by cluster, are equal.
+        spread = np.sqrt(np.einsum("nk,nk->k", differences, differences) / (self.count @ self.count))
+        return np.where(np.ptp(means, axis=0) <= 1e-10 * spread + 1e-14 * np.abs(means[0]), means[0], means)
+
+    @cached_property
+    def constant_within(self) -> Bools:
+        """(k,) the columns that take one value in each cluster, whether declared so or not."""
+        constant = np.ones(len(self.columns), dtype=bool)
+        for rows in (slice(1000), slice(None)):  # The first rows settle most columns.
+            first = self.starts[self.cluster[rows]]
+            for column in np.flatnonzero(constant & ~self.cluster_level):
+                constant[column] = np.array_equal(self.x[rows, column], self.x[first, column])
+        return constant
+
+    @property
+    def cluster_columns(self) -> int:
+        """How many columns of the design matrix are cluster-level, intercept and arm included."""
+        return 2 + int(self.constant_within.sum())
+
+    def quoted(self, clusters: Ints) -> str:
+        """Clusters by name, for a message: "cluster 'A'" or "clusters 'A', 'B'"."""
+        names = ", ".join(f"'{self.names[cluster]}'" for cluster in clusters)
+        return f"cluster {names}" if len(clusters) == 1 else f"clusters {names}"
 
     def of_clusters(self, keep: Bools) -> "Sample":
         """The sample of the clusters marked in `keep`."""
@@ -66,3 +112,18 @@ class Sample:
             size=self.size[keep],
             names=tuple(name for name, kept in zip(self.names, keep, strict=True) if kept),
         )
+
+
+def per_sample(function: Callable[Concatenate[Sample, P], T]) -> Callable[Concatenate[Sample, P], T]:
+    """Remember results for as long as their sample lives. A result must not refer to the sample itself."""
+    remembered: WeakKeyDictionary[Sample, dict[Any, T]] = WeakKeyDictionary()
+
+    @wraps(function)
+    def recall(sample: Sample, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        results = remembered.setdefault(sample, {})
+        key = (args, *kwargs.items())
+        if key not in results:
+            results[key] = function(sample, *args, **kwargs)
+        return results[key]
+
+    return recall

@@ -1,0 +1,178 @@
+"""Generalised estimating equations with an exchangeable working correlation, common to the arms or one for each.
+
+With Pearson residuals r, the correlation rho is the mean of r_k r_l over the pairs within clusters, over the mean of
+r^2 in the whole sample. The inverse working correlation is (I - c 11') / (1 - rho), with c = rho / (1 + (n - 1) rho).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from sapflow.errors import FitError
+from sapflow.stats.arrays import Floats
+from sapflow.stats.fits import iee
+from sapflow.stats.fits.between import between
+from sapflow.stats.fits.moments import (
+    SINGULAR,
+    Equations,
+    least_squares,
+    linear_moments,
+    linearised,
+    moments_at,
+    outer,
+    quadratic,
+    require_full_rank,
+    residual_of,
+)
+from sapflow.stats.fits.omission import NOTHING, Omission
+from sapflow.stats.fits.rows import rows_of
+from sapflow.stats.records import Fit, Model, Refits
+from sapflow.stats.sample import Sample
+
+_TOLERANCE = 1e-10
+_ITERATIONS = 300
+
+# From (B, p) working coefficients and (B, 2) correlations to better ones, and how far the coefficients moved.
+_Update = Callable[[Floats, Floats], tuple[Floats, Floats, float]]
+
+
+def fit(sample: Sample, model: Model) -> Fit:
+    start = iee.solve(sample, model.link, np.ones(sample.clusters))
+    coefficients, rho = _solve(sample, model, NOTHING, start, np.zeros((1, 2)))
+    notes = []
+    if sample.participants.max() <= 1:
+        notes.append("No cluster has two participants, so there is no correlation to estimate.")
+    elif rho.min() < 0:
+        notes.append(f"The estimated working correlation is negative ({rho.min():.2g}), and is used as it is.")
+    return Fit(model, coefficients[0], correlation=(float(rho[0, 0]), float(rho[0, 1])), notes=tuple(notes))
+
+
+def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
+    start = np.tile(rows_of(sample, fit.model.link).basis.working(fit.coefficients), (len(omit), 1))
+    coefficients, _ = _solve(sample, fit.model, omit, start, np.tile(fit.correlation, (len(omit), 1)))
+    return Refits(coefficients, np.zeros(len(omit)))
+
+
+def equations(sample: Sample, fit: Fit) -> Equations:
+    basis, moments, residual = moments_at(sample, fit)
+    rho = np.array(fit.correlation)[sample.arm_index, None, None]
+    cross = moments.cross - _shrinkage(rho, sample.participants[:, None, None]) * outer(moments.sums)
+    return Equations.of(basis, cross / (1 - rho), residual)
+
+
+def weights(sample: Sample, fit: Fit) -> Floats:
+    shrinkage = _shrinkage(np.array(fit.correlation)[sample.arm_index], sample.participants)
+    root = sample.totals(sample.count * np.sqrt(sample.exposure))
+    return sample.totals(sample.count * sample.exposure) - shrinkage * root**2
+
+
+def _shrinkage(rho: Floats, n: Floats) -> Floats:
+    return rho / (1 + (n - 1) * rho)
+
+
+@dataclass(frozen=True, eq=False)
+class _Correlation:
+    """What the moment estimator needs of the clusters that each fit keeps. Arrays are (B, 2), by arm."""
+
+    common: bool
+    participants: Floats
+    pairs: Floats  # ordered pairs within clusters
+    largest: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, model: Model, omit: Omission) -> "_Correlation":
+        n = np.eye(2)[sample.arm_index] * sample.participants[:, None]
+        largest = np.stack([omit.largest(n[:, arm]) for arm in (0, 1)], axis=1)
+        return cls(model.correlation == "exchangeable", omit.total(n), omit.total(n * (n - 1)), largest)
+
+    def estimate(self, squares: Floats, squared_sums: Floats) -> Floats:
+        """From each arm's sum of squared residuals, and its sum of squared cluster totals of residuals."""
+        products, pairs = squared_sums - squares, self.pairs
+        if self.common:
+            products, pairs = products.sum(axis=1, keepdims=True), pairs.sum(axis=1, keepdims=True)
+        dispersion = (squares.sum(axis=1) / self.participants.sum(axis=1))[:, None]
+        rho = np.divide(products, pairs * dispersion, out=np.zeros_like(squares), where=pairs * dispersion > 0)
+        invalid = np.minimum(1 - rho, 1 + (self.largest - 1) * rho) < 1e-8
+        if invalid.any():
+            raise FitError(
+                f"The working correlation is not positive definite: its estimate, {rho[invalid][0]:.3g}, is "
+                f"impossible in a cluster of {self.largest[invalid].max():.0f}. Use `iee` or `mixed`."
+            )
+        return rho
+
+
+def _solve(sample: Sample, model: Model, omit: Omission, working: Floats, rho: Floats) -> tuple[Floats, Floats]:
+    """(B, p) coefficients and (B, 2) correlations, by updating each in turn."""
+    correlation = _Correlation.of(sample, model, omit)
+    update = (_linear_update if model.link == "identity" else _scoring_update)(sample, model, omit, correlation)
+    for _ in range(_ITERATIONS):
+        previous = rho
+        working, rho, moved = update(working, previous)
+        if max(moved, (np.abs(rho - previous) * correlation.largest).max() / 10) < _TOLERANCE:
+            return rows_of(sample, model.link).basis.coefficients(working), rho
+    raise _no_convergence()
+
+
+def _linear_update(sample: Sample, _: Model, omit: Omission, correlation: _Correlation) -> _Update:
+    """Generalised least squares from downdated sums, with no pass over the rows."""
+    moments, in_arm = linear_moments(sample), np.eye(2)[sample.arm_index]
+    cross = omit.total(moments.cross[:, None] * in_arm[:, :, None, None])
+    total = cross.sum(axis=1)
+    require_full_rank(total)
+    arms = [between(sample.participants, moments.sums * in_arm[:, [arm]], omit) for arm in (0, 1)]
+    totals = np.concatenate([arm.cross(np.ones_like(arm.sizes)[:, None]) for arm in arms], axis=1)
+
+    def update(working: Floats, _: Floats) -> tuple[Floats, Floats, float]:
+        residual = residual_of(working)[:, None]
+        squares = quadratic(cross, residual)
+        if (squares.sum(axis=1) <= 1e-13 * total[:, -1, -1]).any():
+            raise FitError("The arm and covariates fit the outcome exactly, so the standard error is zero.")
+        rho = correlation.estimate(squares, quadratic(totals, residual))
+        # Only clusters that are left out, or in the other arm, exceed `largest`; they must not reach the pole of c.
+        sizes = np.minimum(arms[0].sizes[:, None], correlation.largest[:, :, None])
+        shrinkage = _shrinkage(rho[:, :, None], sizes)
+        shrunk = np.concatenate([arms[arm].cross(shrinkage[:, [arm]]) for arm in (0, 1)], axis=1)
+        return least_squares(((cross - shrunk) / (1 - rho)[:, :, None, None]).sum(axis=1)), rho, 0.0
+
+    return update
+
+
+def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _Correlation) -> _Update:
+    """One step of Fisher scoring, in one pass over the rows."""
+    rows, kept = rows_of(sample, model.link), omit.kept(sample.clusters)
+    in_arm = np.eye(2)[sample.arm_index]
+
+    def update(working: Floats, previous: Floats) -> tuple[Floats, Floats, float]:
+        fits, p = working.shape
+        weights = kept / (1 - previous[:, sample.arm_index])
+        score, information = np.zeros((fits, p)), np.zeros((fits, p, p))
+        squares, totals, slopes = np.empty_like(kept), np.empty_like(kept), np.empty((*kept.shape, p))
+        for slab in rows.slabs:
+            slope, residual = linearised(slab, model.link, working)
+            weighted = slab.spread(weights[:, slab.clusters]) * slab.weight * slope
+            score += (weighted * residual) @ slab.z.T
+            information += slab.gram(weighted * slope)
+            root = slab.count * np.sqrt(slab.exposure)
+            squares[:, slab.clusters] = slab.totals(slab.weight * residual**2)
+            totals[:, slab.clusters] = slab.totals(root * residual)
+            slopes[:, slab.clusters] = slab.products((root * slope)[:, None], slab.z)[:, :, 0]
+        rho = correlation.estimate((kept * squares) @ in_arm, (kept * totals**2) @ in_arm)
+        shrinkage = weights * _shrinkage(rho[:, sample.arm_index], kept * sample.participants)
+        shrunk = (slopes * shrinkage[..., None]).swapaxes(1, 2)
+        step = _step(information - shrunk @ slopes, score - (shrunk @ totals[..., None])[..., 0])
+        return working + step, rho, float(np.abs(step).max())
+
+    return update
+
+
+def _step(information: Floats, score: Floats) -> Floats:
+    curvatures = np.linalg.eigvalsh(information)
+    if (curvatures[:, 0] <= SINGULAR * curvatures[:, -1]).any():
+        raise _no_convergence()
+    step = np.linalg.solve(information, score[..., None])[..., 0]
+    return np.asarray(step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True)))
+
+
+def _no_convergence() -> FitError:
+    return FitError("The estimating equations did not converge. Adjust for fewer covariates, or use `iee`.")

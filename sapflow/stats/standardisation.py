@@ -1,0 +1,149 @@
+"""Model-robust standardisation (Li et al.): arm means from a working model's predictions and its residuals.
+
+With m_j(a) the mean prediction for cluster j in arm a, p_j(a) its chance of that arm and w_j its weight,
+mu(a) = sum w_j [m_j(a) + 1{A_j = a} (Y_j - m_j(a)) / p_j(a)] / sum w_j.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sapflow.errors import FitError
+from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.fits import links
+from sapflow.stats.fits.basis import is_collinear
+from sapflow.stats.fits.cluster_summary import summaries
+from sapflow.stats.fits.moments import linear_moments
+from sapflow.stats.fits.omission import Omission
+from sapflow.stats.fits.rows import Rows, rows_of
+from sapflow.stats.records import ARM, ARM_NAMES, Fit, Link, Refits
+from sapflow.stats.sample import Sample
+
+
+@dataclass(frozen=True, eq=False)
+class ArmMeans:
+    """Standardised means in control and intervention, under each of W weightings of the clusters."""
+
+    means: Floats  # (W, 2)
+    replicates: Floats  # (U, W, 2) without each unit
+
+
+def with_context(sample: Sample) -> Sample:
+    """The sample with the cluster mean of each participant-level column, unless the other columns already span it."""
+    k, means = len(sample.columns), sample.covariate_means
+    candidates = np.flatnonzero(~sample.constant_within & (np.ptp(means, axis=0) > 0))
+    if not len(candidates):
+        return sample
+    x = np.hstack((sample.x, means[:, candidates][sample.cluster]))
+    correlation = _correlation(x)
+    kept = list(range(k))
+    for column in range(k, x.shape[1]):
+        if not is_collinear(correlation[np.ix_([*kept, column], [*kept, column])]):
+            kept.append(column)
+    added = [f"cluster mean of {sample.columns[candidates[column - k]]}" for column in kept[k:]]
+    return replace(
+        sample,
+        x=x if len(kept) == x.shape[1] else x[:, kept],
+        columns=(*sample.columns, *added),
+        cluster_level=np.concatenate((sample.cluster_level, np.ones(len(added), dtype=bool))),
+    )
+
+
+def standardise(
+    sample: Sample, fit: Fit, refits: Refits, units: Ints, probability: Floats, weights: Floats, marginalise: str
+) -> ArmMeans:
+    """`probability` is each cluster's (M,) chance of the intervention, and `weights` its (M, W) weights."""
+    own = np.where(sample.arm == 1, probability, 1 - probability)
+    if not (own > 0).all():
+        raise FitError(f"The design gives {sample.quoted(np.flatnonzero(~(own > 0)))} no chance of the arm received.")
+    inverse = np.eye(2)[sample.arm_index] / own[:, None]
+    omit = Omission(np.vstack((np.full_like((members := Omission.of_units(units).members)[:1], -1), members)))
+    totals = omit.total(weights)
+    if not (totals > 1e-12 * totals[0]).all():
+        raise FitError("The estimand's weights must be positive in at least two independent clusters.")
+
+    modelled = summaries(sample, fit.model) if fit.model.method == "cluster_summary" else sample
+    rows = rows_of(modelled, fit.model.link)
+    working = rows.basis.working(np.vstack((fit.coefficients, refits.coefficients)))
+    shares = weights[:, :, None] * (1 - inverse)[:, None]  # (M, W, 2) of each prediction
+    if fit.model.link == "identity":
+        predicted = _linear_totals(modelled, rows, working, shares, omit)
+    else:
+        variances = np.append(fit.cluster_variance, refits.cluster_variance)
+        predicted = _totals(modelled, rows, fit.model.link, working, variances, marginalise, shares, omit)
+    observed = omit.total(weights[:, :, None] * (inverse * (sample.means - rows.basis.origin)[:, None])[:, None])
+    means = rows.basis.origin + (predicted + observed) / totals[..., None]
+    return ArmMeans(means[0], means[1:])
+
+
+def contrast(means: Floats, link: Link) -> Floats:
+    """The effect on the link scale, from (..., 2) means in control and intervention."""
+    outside = ~links.in_range(link, means)
+    if outside.any():
+        raise FitError(
+            f"A standardised mean of the {ARM_NAMES[np.nonzero(outside)[-1][0]]} arm, in the full data or in the "
+            f"jackknife, is {means[outside][0]:.3g}, which is outside the range of the {link} link. Estimate a "
+            "difference, or use a simpler working model."
+        )
+    linked = links.apply(link, means)
+    return np.asarray(linked[..., 1] - linked[..., 0])
+
+
+def _correlation(x: Floats) -> Floats:
+    centred = x - x[0]
+    centred -= centred.mean(axis=0)
+    cross = centred.T @ centred
+    spread = np.sqrt(np.maximum(cross.diagonal(), np.finfo(float).tiny))
+    return np.asarray(cross / spread / spread[:, None])
+
+
+def _linear_totals(sample: Sample, rows: Rows, working: Floats, shares: Floats, omit: Omission) -> Floats:
+    """(B, W, 2) sums of share times prediction. Predictions are linear, so the sums of z are downdated."""
+    sums = linear_moments(sample).cross[:, 0, :-1]
+    switch = (np.arange(2) - sample.arm[:, None])[..., None] * rows.basis.inverse_root[ARM]
+    z = (sums / sums[:, :1])[:, None] + switch
+    return np.vecdot(omit.total(shares[..., None] * z[:, None]), working[:, None, None])
+
+
+def _totals(
+    sample: Sample,
+    rows: Rows,
+    link: Link,
+    working: Floats,
+    variances: Floats,
+    marginalise: str,
+    shares: Floats,
+    omit: Omission,
+) -> Floats:
+    """(B, W, 2) sums of share times prediction, a few fits and one slab at a time."""
+    totals = np.zeros((len(omit), *shares.shape[1:]))
+    effects = working @ rows.basis.inverse_root[ARM]
+    batch = max(1, 2**15 // rows.longest)
+    for fits in (slice(first, first + batch) for first in range(0, len(omit), batch)):
+        kept = omit[fits].kept(sample.clusters)
+        for slab in rows.slabs:
+            switch = slab.spread(np.arange(2)[:, None] - sample.arm[slab.clusters])
+            eta = (working[fits] @ slab.z)[:, None] + effects[fits, None, None] * switch
+            mean = _marginal_mean(link, eta, variances[fits, None, None], marginalise)
+            by_cluster = slab.totals(mean * slab.weight) * (kept[:, None, slab.clusters] / slab.totals(slab.weight))
+            totals[fits] += np.einsum("bam,mwa->bwa", by_cluster, shares[slab.clusters])
+    return totals
+
+
+def _marginal_mean(link: Link, eta: Floats, variance: Floats, marginalise: str) -> Floats:
+    """The mean over a normal random intercept."""
+    if link == "log":
+        return links.bounded_exp(eta + variance / 2)
+    if marginalise == "approximate" or not variance.any():
+        return links.mean_and_variance(link, eta / np.sqrt(1 + 3 * variance / np.pi**2))[0]
+    # The trapezoid rule, unlike Gauss-Hermite, is right to nine digits at any variance once its step follows it.
+    deviation = np.sqrt(variance)
+    step = 0.8 / max(1, deviation.max())
+    half = int((6.5 + deviation.max()) / step)
+    nodes = step * np.arange(-half, half + 1)
+    density = np.exp(-(nodes**2) / 2)
+    odds_against, mean, term = links.bounded_exp(-eta), np.zeros_like(eta), np.empty_like(eta)
+    for node, share in zip(nodes, density / density.sum(), strict=True):
+        odds = links.bounded_exp(deviation * node)
+        mean += np.divide(share * odds, np.add(odds_against, odds, out=term), out=term)
+    return mean
