@@ -6,6 +6,7 @@ from typing import Literal
 from sapflow.plan.base import Where
 
 Severity = Literal["error", "warning", "note"]
+SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")  # the gravest first
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Rule:
     fix: str
     bad: str  # a piece of a plan, or of data, that breaks the rule
     good: str
+    waivable: bool = True
 
     def finding(
         self, where: Where, subject: str, message: str, fix: str | None = None, severity: Severity | None = None

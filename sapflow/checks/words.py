@@ -1,0 +1,24 @@
+"""Small pieces of the sentences that findings are made of."""
+
+from collections.abc import Iterable
+
+
+def listed(items: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def quoted(names: Iterable[str]) -> str:
+    """Names that the plan chose."""
+    return listed(f"'{name}'" for name in names)
+
+
+def keys(names: Iterable[str]) -> str:
+    """Keys of the schema."""
+    return listed(f"`{name}`" for name in names)
+
+
+def printable(text: str) -> str:
+    """One line that a terminal shows as it is: control characters and changes of direction are spelt out."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
