@@ -1,0 +1,99 @@
+"""A unit's logo, style sheet and templates.
+
+A plan may come from a stranger, so what it names must be of the right kind and lie in the plan's folder.
+"""
+
+import base64
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sapflow.errors import SapflowError
+from sapflow.plan.presentation import ReportOptions
+
+LARGEST = 5_000_000  # bytes in any one file
+
+Chosen = Mapping[str, str | os.PathLike[str] | None]  # the user's own `logo`, `css` and `templates`
+
+
+@dataclass(frozen=True)
+class Branding:
+    logo: str | None = None  # a data URI
+    css: str = ""
+    templates: dict[str, str] = field(default_factory=dict)
+    problems: tuple[str, ...] = ()  # what the plan names, and had to be left out
+
+
+def load_branding(options: ReportOptions, folder: Path | None, chosen: Chosen | None = None) -> Branding:
+    """What the user has chosen replaces what the plan names, may lie anywhere, and must be usable."""
+    found: dict[str, Any] = {}
+    problems = []
+    for key, read in _READERS.items():
+        if path := (chosen or {}).get(key):
+            try:
+                found[key] = read(Path(path))
+            except (OSError, ValueError) as error:
+                raise SapflowError(f"{path} cannot be used for --{key}: {_why(error)}.") from None
+        elif name := getattr(options, key):
+            try:
+                found[key] = read(_inside(folder, name))
+            except (OSError, ValueError) as error:
+                problems.append(
+                    f"`report.{key}` names {name!r}, which was left out: {_why(error)}. "
+                    f"Correct the plan, or pass --{key} to `sapflow report` or `sapflow document`."
+                )
+    return Branding(**found, problems=tuple(problems))
+
+
+def data_uri(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def _why(error: Exception) -> str:
+    if isinstance(error, UnicodeError):
+        return "it is not UTF-8 text"
+    return error.strerror.lower() if isinstance(error, OSError) and error.strerror else str(error)
+
+
+def _inside(folder: Path | None, name: str) -> Path:
+    if folder is None:
+        raise ValueError("the plan's folder is not known")
+    path = Path(os.path.realpath(folder / name))
+    if not path.is_relative_to(os.path.realpath(folder)):
+        raise ValueError(f"{name} leads out of its folder")
+    return path
+
+
+def _read(path: Path, *suffixes: str) -> bytes:
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"its name must end in {' or '.join(suffixes)}")
+    if path.stat().st_size > LARGEST or not path.is_file():
+        raise ValueError(f"it is not a plain file of at most {LARGEST // 1_000_000} MB")
+    return path.read_bytes()
+
+
+def _logo(path: Path) -> str:
+    content = _read(path, ".png", ".jpg", ".jpeg", ".svg")
+    if content.startswith(b"\x89PNG\r\n\x1a\n"):
+        return data_uri("image/png", content)
+    if content.startswith(b"\xff\xd8\xff"):
+        return data_uri("image/jpeg", content)
+    if b"<svg" in content[:4096]:
+        return data_uri("image/svg+xml", content)
+    raise ValueError("it is not a PNG, JPEG or SVG image")
+
+
+def _css(path: Path) -> str:
+    return _read(path, ".css").decode("utf-8-sig")
+
+
+def _templates(folder: Path) -> dict[str, str]:
+    names = sorted(path.name for path in folder.iterdir() if path.suffix in (".html", ".css"))
+    if not names:
+        raise ValueError("it holds no .html or .css file")
+    return {name: _read(_inside(folder, name), ".html", ".css").decode("utf-8-sig") for name in names}
+
+
+_READERS: dict[str, Callable[[Path], Any]] = {"logo": _logo, "css": _css, "templates": _templates}

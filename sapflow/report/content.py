@@ -1,0 +1,109 @@
+"""What a page is made of. All text is plain text: the templates escape it."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from sapflow.report.figures.drawing import Drawing
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    kind: ClassVar[str] = "paragraph"
+    text: str
+    lead: str | None = None  # a few words in bold before it
+    style: str = ""  # note, absent, alert or code
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    detail: str | None = None  # smaller, on a line below
+    style: str = ""  # a verdict, a severity, `absent`, `code` or `words`
+    span: int = 1
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: tuple[Cell, ...]
+    style: str = ""  # group, primary, added or blank
+
+
+def row(*cells: Cell | str, style: str = "") -> Row:
+    return Row(tuple(Cell(cell) if isinstance(cell, str) else cell for cell in cells), style)
+
+
+def group(title: str, detail: str | None = None) -> Row:
+    """A heading across a table."""
+    return row(Cell(title, detail), style="group")
+
+
+@dataclass(frozen=True)
+class Column:
+    title: str
+    width: float = 1  # relative to the other columns
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    kind: ClassVar[str] = "table"
+    name: str  # of its anchor and its CSV file; never users' text
+    caption: str
+    columns: Sequence[Column]
+    rows: Sequence[Row]
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Terms and their values, without a caption."""
+
+    kind: ClassVar[str] = "facts"
+    items: Sequence[tuple[str, Cell]]
+
+
+@dataclass(frozen=True)
+class Figure:
+    kind: ClassVar[str] = "figure"
+    name: str  # of its anchor and its files; never users' text
+    caption: str
+    alt: str  # what it shows, for those who cannot see it
+    drawing: Drawing
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Text whose lines and spaces matter."""
+
+    kind: ClassVar[str] = "listing"
+    text: str
+
+
+@dataclass(frozen=True)
+class Heading:
+    kind: ClassVar[str] = "heading"
+    text: str
+    minor: bool = False
+
+
+Block = Paragraph | Table | Facts | Figure | Listing | Heading
+
+
+@dataclass(frozen=True)
+class Section:
+    name: str  # of its anchor
+    title: str
+    blocks: Sequence[Block]
+
+
+def under(heading: str, blocks: Iterable[Block], *, minor: bool = False) -> Iterator[Block]:
+    """The blocks below a heading; nothing, if there are none."""
+    if found := list(blocks):
+        yield Heading(heading, minor)
+        yield from found
+
+
+def numbered(name: str, position: int) -> str:
+    """The name of one of a series, counted from 0: `flow`, `flow-2` and so on."""
+    return f"{name}-{position + 1}" if position else name
