@@ -12,7 +12,7 @@ from sapflow.errors import FitError, NothingToCompute
 from sapflow.stats.allocations import Allocations, randomisation_p_value
 from sapflow.stats.arrays import Bools, Floats
 from sapflow.stats.inference import t_test
-from sapflow.stats.records import ARM, Estimate, Test
+from sapflow.stats.records import ARM, ARM_NAMES, Estimate, Test
 from sapflow.stats.redundancy import informative_columns, quoted
 from sapflow.stats.sample import Sample
 
@@ -143,7 +143,7 @@ def _require_estimable(sample: Sample, columns: int) -> None:
 
 def _require_estimable_by_arm(sample: Sample) -> None:
     needed = len(sample.columns) + 2
-    for arm, label in enumerate(("control", "intervention")):
+    for arm, label in enumerate(ARM_NAMES):
         covariates = sample.covariate_means[sample.arm == arm]
         if len(covariates) < needed:
             raise FitError(
@@ -158,4 +158,4 @@ def _require_estimable_by_arm(sample: Sample) -> None:
 
 
 def _redundant(sample: Sample, covariates: Floats) -> str:
-    return quoted(sample.columns, ~informative_columns(covariates, sample.x))
+    return quoted(sample.columns, ~informative_columns(covariates))

@@ -9,7 +9,7 @@ from sapflow.errors import FitError, NothingToCompute
 from sapflow.stats import fitting
 from sapflow.stats.arrays import Floats
 from sapflow.stats.ics_assisted import require_unequal_sizes
-from sapflow.stats.inference import t_test, wald_test
+from sapflow.stats.inference import jackknife_covariance, t_test, wald_test
 from sapflow.stats.records import Estimate, Link, Model, Test
 from sapflow.stats.redundancy import informative_columns
 from sapflow.stats.sample import Sample
@@ -45,8 +45,14 @@ def size_outcome(
 
 def _test_last(sample: Sample, model: Model, terms: int, variance: str, df: str | float) -> Test:
     """The test that the last `terms` coefficients are zero."""
+    if variance == "kenward_roger" or df in ("satterthwaite", "kenward_roger"):
+        raise FitError("Satterthwaite's and Kenward and Roger's corrections are for the treatment effect only.")
     fit, units = fitting.fit(sample, model), np.arange(sample.clusters)
-    values, spread = fit.coefficients[-terms:], covariance(sample, fit, variance, units)[-terms:, -terms:]
+    values = fit.coefficients[-terms:]
+    if variance == "jackknife":
+        spread = jackknife_covariance(fitting.leave_out(sample, fit, units).coefficients[:, -terms:])
+    else:
+        spread = covariance(sample, fit, variance, units)[-terms:, -terms:]
     denominator = degrees_of_freedom(sample, df, units)
     if terms > 1:
         return wald_test(values, spread, denominator)

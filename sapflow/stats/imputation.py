@@ -7,10 +7,10 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
-from sapflow.stats.missingness import ARMS, arm_design, clusters_observed, predictor_names
+from sapflow.stats.missingness import arm_design, clusters_observed, predictor_names
 from sapflow.stats.ordering import data_ranks
 from sapflow.stats.posterior import Observed, draw_linear, draw_logistic
-from sapflow.stats.redundancy import quoted
+from sapflow.stats.records import ARM_NAMES
 from sapflow.stats.sample import Sample
 
 
@@ -46,7 +46,7 @@ def impute(
     missing, present = np.isnan(sample.y), clusters_observed(sample)
     order, place = _in_order_of_data(sample, predictors), np.cumsum(missing) - 1
     draws, notes = np.empty((imputations, missing.sum())), []
-    for arm, label in enumerate(ARMS):
+    for arm, label in enumerate(ARM_NAMES):
         rows = order[sample.arm[sample.cluster[order]] == arm]
         if missing[rows].any():
             design, dropped = arm_design(predictors[rows], sample.count[rows], ~missing[rows], names, arm)
@@ -57,7 +57,7 @@ def impute(
                 raise FitError(f"The {label} arm's outcomes cannot be imputed. {error}") from error
     if not present.all():
         notes.append(
-            f"No outcome was observed in cluster {quoted(sample.names, ~present)}. Outcomes there are imputed from "
+            f"No outcome was observed in {sample.quoted(np.flatnonzero(~present))}. Outcomes there are imputed from "
             "the predictors and a newly drawn cluster effect."
         )
     return Imputations(sample, draws, tuple(notes))

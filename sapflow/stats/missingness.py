@@ -6,10 +6,9 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats
+from sapflow.stats.records import ARM_NAMES
 from sapflow.stats.redundancy import informative_columns, quoted
 from sapflow.stats.sample import Sample
-
-ARMS = ("control", "intervention")
 
 
 def predictor_names(predictors: Floats, names: Sequence[str] | None) -> list[str]:
@@ -23,7 +22,7 @@ def predictor_names(predictors: Floats, names: Sequence[str] | None) -> list[str
 def clusters_observed(sample: Sample) -> Bools:
     """The clusters that have an observed outcome, of which each arm must have two."""
     observed = sample.totals(np.isfinite(sample.y).astype(float)) > 0
-    for arm, label in enumerate(ARMS):
+    for arm, label in enumerate(ARM_NAMES):
         if np.count_nonzero(observed & (sample.arm == arm)) < 2:
             raise FitError(f"Fewer than two clusters in the {label} arm have an observed outcome.")
     return observed
@@ -40,6 +39,6 @@ def arm_design(
         return design, []
     among = "" if fitted.all() else " among those observed"
     return design, [
-        f"In the {ARMS[arm]} arm the missing-data model leaves out {quoted(names, ~informative)}: "
+        f"In the {ARM_NAMES[arm]} arm the missing-data model leaves out {quoted(names, ~informative)}: "
         f"constant{among}, or determined by the other predictors."
     ]

@@ -60,7 +60,7 @@ class _Groups:
     def __init__(self, sample: Sample) -> None:
         treated = sample.arm == 1
         rows = treated[sample.cluster]
-        participants = sample.totals(sample.count)
+        participants = sample.participants
         within = participants[treated].sum() - treated.sum()
         self.df = np.r_[participants[~treated].sum(), within, np.ones(treated.sum())]
         _require_estimable(sample, control=self.df[0], within=within)

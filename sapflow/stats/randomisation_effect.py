@@ -11,13 +11,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from sapflow.errors import FitError
 from sapflow.stats.allocations import Allocations, randomisation_p_value
 from sapflow.stats.arrays import Floats
-from sapflow.stats.records import Link
-from sapflow.stats.redundancy import informative_columns, quoted
+from sapflow.stats.fits import links
+from sapflow.stats.records import ARM_NAMES, Link
+from sapflow.stats.redundancy import informative_columns
 from sapflow.stats.sample import Sample
 
 STEPS = 2.0 ** np.arange(-2, 14.1, 0.25)  # standard errors from the estimate at which to look for a limit
@@ -53,7 +53,7 @@ def effect_test(
     shift, covariates = _covariate_adjustment(sample, weight)
     if transformed:
         summaries = _transformed_means(sample, link, continuity)
-        summaries -= shift * _slope(link, _inverse(link, np.average(summaries, weights=weight)))
+        summaries -= shift / links.mean_and_variance(link, np.average(summaries, weights=weight, keepdims=True))[1]
     else:
         summaries = sample.means - shift
         _require_finite_ratio(sample, link, sample.means, weight)
@@ -112,7 +112,7 @@ class _Null:
     def estimate(self) -> tuple[float, float]:
         """The effect that leaves no difference between the arms, and roughly its standard error."""
         (difference,), (covariance,) = self.observed
-        value = float(np.diff(_link(self.link, self.means))[0])
+        value = float(np.diff(links.apply(self.link, self.means))[0])
         if self.link == "identity":
             value += float(difference[:2].sum() / difference[2])
         else:
@@ -216,14 +216,14 @@ def _transformed_means(sample: Sample, link: Link, continuity: float) -> Floats:
     top, bottom = events + continuity, size - events + continuity if link == "logit" else size
     if (infinite := (top <= 0) | (bottom <= 0)).any():
         raise FitError(
-            f"The {link} of the mean outcome is not finite in clusters {quoted(sample.names, infinite)}. "
+            f"The {link} of the mean outcome is not finite in {sample.quoted(np.flatnonzero(infinite))}. "
             "Set `continuity`, for example to 0.5."
         )
     return np.asarray(np.log(top / bottom))
 
 
 def _require_finite_ratio(sample: Sample, link: Link, summaries: Floats, weight: Floats) -> None:
-    for arm, label in enumerate(("control", "intervention")):
+    for arm, label in enumerate(ARM_NAMES):
         weights = weight * (sample.arm == arm)
         total = weights @ summaries
         if link != "identity" and (total <= 0 or (link == "logit" and weights @ (1 - summaries) <= 0)):
@@ -233,17 +233,9 @@ def _require_finite_ratio(sample: Sample, link: Link, summaries: Floats, weight:
             )
 
 
-def _link(link: Link, mean: Floats) -> Floats:
-    return np.asarray(mean if link == "identity" else np.log(mean) if link == "log" else special.logit(mean))
-
-
-def _inverse(link: Link, value: float) -> Floats:
-    return np.asarray(np.exp(value) if link == "log" else special.expit(value))
-
-
 def _slope(link: Link, mean: Floats) -> Floats:
     """The derivative of the link."""
-    return np.ones_like(mean) if link == "identity" else 1 / (mean if link == "log" else mean * (1 - mean))
+    return np.ones_like(mean) if link == "identity" else 1 / links.variance_at(link, mean)
 
 
 def _describe(link: Link, weights: str, transformed: bool, adjusted: bool) -> str:

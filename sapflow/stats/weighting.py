@@ -14,8 +14,8 @@ from scipy import special
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
-from sapflow.stats.missingness import ARMS, arm_design, clusters_observed, predictor_names
-from sapflow.stats.redundancy import quoted
+from sapflow.stats.missingness import arm_design, clusters_observed, predictor_names
+from sapflow.stats.records import ARM_NAMES
 from sapflow.stats.sample import Sample
 
 EXTREME_WEIGHT = 10.0
@@ -83,7 +83,7 @@ def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Seq
         )
     if not present.all():
         notes.append(
-            f"No outcome was observed in cluster {quoted(sample.names, ~present)}. Observed participants of the same "
+            f"No outcome was observed in {sample.quoted(np.flatnonzero(~present))}. Observed participants of the same "
             "arm with like predictors are weighted to stand for those enrolled there."
         )
     return Weighted(
@@ -135,7 +135,7 @@ def _logistic(design: Floats, observed: Bools, count: Floats, start: Floats) -> 
 def _unrepresented(probability: Floats, count: Floats, arm: int) -> list[str]:
     lost = count[probability < NO_CHANCE].sum()
     finding = (
-        f"In the {ARMS[arm]} arm, {lost:.0f} of the {count.sum():.0f} enrolled have values of the predictors at which "
+        f"In the {ARM_NAMES[arm]} arm, {lost:.0f} of the {count.sum():.0f} enrolled have values of the predictors at which "
         "no outcome was observed, so no weight stands for them."
     )
     if lost > MOST_UNREPRESENTED * count.sum():
