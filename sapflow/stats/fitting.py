@@ -85,7 +85,7 @@ def leave_out(sample: Sample, fit: Fit, units: Ints, progress: Progress | None =
 def _batch_size(sample: Sample, model: Model) -> int:
     """As many refits as keep the largest array to a few megabytes."""
     q = len(sample.columns) + 3
-    if model.link == "identity" or model.effect == "cluster_specific" and model.method == "cluster_summary":
+    if model.link == "identity" or (model.method, model.effect) == ("cluster_summary", "cluster_specific"):
         return max(16, 2**21 // (q * q * (len(reml.GRID) if model.method == "mixed" else 2)))
     rows = sample.clusters if model.method == "cluster_summary" else rows_of(sample, model.link).longest
     points = model.quadrature_points if model.method == "mixed" else 1

@@ -57,7 +57,8 @@ def standardise(
     if not (own > 0).all():
         raise FitError(f"The design gives {sample.quoted(np.flatnonzero(~(own > 0)))} no chance of the arm received.")
     inverse = np.eye(2)[sample.arm_index] / own[:, None]
-    omit = Omission(np.vstack((np.full_like((members := Omission.of_units(units).members)[:1], -1), members)))
+    members = Omission.of_units(units).members
+    omit = Omission(np.vstack((np.full_like(members[0], -1), members)))  # The full fit comes first.
     totals = omit.total(weights)
     if not (totals > 1e-12 * totals[0]).all():
         raise FitError("The estimand's weights must be positive in at least two independent clusters.")
@@ -102,7 +103,7 @@ def _linear_totals(sample: Sample, rows: Rows, working: Floats, shares: Floats, 
     sums = linear_moments(sample).cross[:, 0, :-1]
     switch = (np.arange(2) - sample.arm[:, None])[..., None] * rows.basis.inverse_root[ARM]
     z = (sums / sums[:, :1])[:, None] + switch
-    return np.vecdot(omit.total(shares[..., None] * z[:, None]), working[:, None, None])
+    return np.asarray(np.vecdot(omit.total(shares[..., None] * z[:, None]), working[:, None, None]))
 
 
 def _totals(

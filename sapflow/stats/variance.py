@@ -58,7 +58,7 @@ def covariance(sample: Sample, fit: Fit, variance: str, units: Ints) -> Floats:
             f"other cluster, so `variance: {variance}` is undefined. Merge sparse categories, or remove the covariate "
             "that singles it out."
         ) from None
-    return influence.T @ influence
+    return np.asarray(influence.T @ influence)
 
 
 def degrees_of_freedom(sample: Sample, df: str | float, units: Ints, model: Model | None = None) -> float | None:
@@ -116,9 +116,10 @@ def _by_unit(values: Floats, units: Ints) -> Floats:
 def _require_replication(sample: Sample, model: Model) -> None:
     for arm, clusters in enumerate(np.bincount(sample.arm_index)):
         if clusters == 1:
+            only = sample.quoted(np.flatnonzero(sample.arm == arm))
             raise FitError(
-                f"Too few clusters: the {ARM_NAMES[arm]} arm has only {sample.quoted(np.flatnonzero(sample.arm == arm))}"
-                ", which has a leverage of 1. The effect of the arm cannot be told from that of the cluster."
+                f"Too few clusters: the {ARM_NAMES[arm]} arm has only {only}, which has a leverage of 1. The effect of "
+                "the arm cannot be told from that of the cluster."
             )
     columns = cluster_columns(sample, model)
     if sample.clusters <= columns:

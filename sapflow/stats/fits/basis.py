@@ -91,7 +91,7 @@ def _collinear_set(correlation: Floats, labels: Sequence[str]) -> list[str]:
     """The first column that earlier ones determine, with those."""
     width = next(width for width in range(2, len(labels) + 1) if is_collinear(correlation[:width, :width]))
     loadings = np.abs(np.linalg.eigh(correlation[:width, :width])[1][:, 0])
-    return [labels[column] for column in np.flatnonzero(loadings > 1e-5)]
+    return [label for label, loading in zip(labels, loadings, strict=False) if loading > 1e-5]
 
 
 def _listed(labels: Sequence[str]) -> str:

@@ -92,7 +92,7 @@ class _Correlation:
         if self.common:
             products, pairs = products.sum(axis=1, keepdims=True), pairs.sum(axis=1, keepdims=True)
         dispersion = (squares.sum(axis=1) / self.participants.sum(axis=1))[:, None]
-        rho = np.divide(products, pairs * dispersion, out=np.zeros_like(squares), where=pairs * dispersion > 0)
+        rho: Floats = np.divide(products, pairs * dispersion, out=np.zeros_like(squares), where=pairs * dispersion > 0)
         invalid = np.minimum(1 - rho, 1 + (self.largest - 1) * rho) < 1e-8
         if invalid.any():
             raise FitError(

@@ -18,31 +18,19 @@ from sapflow.stats.records import Fit, Link, Model, Refits
 from sapflow.stats.sample import Sample
 
 _ZERO = 1e-6  # A standard deviation that the search cannot tell from zero.
+_LARGE_VARIANCE = 10
 
 
 def fit(sample: Sample, model: Model) -> Fit:
-    _require_variance_estimable(sample, model.link, NOTHING)
-    rows = rows_of(sample, model.link)
-    independent = iee.solve(sample, model.link, np.ones(sample.clusters))[0]
-    at_zero, residuals, informations = _without_clustering(rows, model.link, independent)
-    excess = (residuals**2 - informations).sum() / (informations**2).sum()
-    deviation = min(np.sqrt(max(np.log1p(max(excess, 0)), 1 / informations.mean())), 2)
-    parameters, maximum = _maximise(sample, model, NOTHING, np.append(independent, deviation))
-    working, variance = parameters[0, :-1], float(parameters[0, -1] ** 2)
-    if maximum[0] < at_zero and excess <= 0:  # The search found a lesser maximum than that on the boundary.
-        working, variance = independent, 0.0
+    coefficients, variances = _solve(sample, model, NOTHING, None)
+    variance = float(variances[0])
     ratio = variance * links.variance_at(model.link, sample.arm_means)
     control, intervention = (ratio / (1 + ratio)).tolist()
-    notes = () if variance else (ZERO_VARIANCE,)
-    return Fit(model, rows.basis.coefficients(working), variance, correlation=(control, intervention), notes=notes)
+    return Fit(model, coefficients[0], variance, correlation=(control, intervention), notes=_notes(variance))
 
 
 def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
-    _require_variance_estimable(sample, fit.model.link, omit)
-    start = _parameters(sample, fit)
-    start[-1] = max(start[-1], 0.5 / np.sqrt(_informations(sample, fit.model.link).mean()))  # Zero is stationary.
-    parameters, _ = _maximise(sample, fit.model, omit, start)
-    return Refits(rows_of(sample, fit.model.link).basis.coefficients(parameters[:, :-1]), parameters[:, -1] ** 2)
+    return Refits(*_solve(sample, fit.model, omit, _parameters(sample, fit)))
 
 
 def model_covariance(sample: Sample, fit: Fit) -> Floats:
@@ -60,6 +48,15 @@ def weights(sample: Sample, fit: Fit) -> Floats:
     return informations / (1 + fit.cluster_variance * informations)
 
 
+def _notes(variance: float) -> tuple[str, ...]:
+    if variance > _LARGE_VARIANCE:
+        return (
+            f"The cluster variance is very large ({variance:.3g} on the link scale), so the approximation to the "
+            "likelihood may be poor. Check that the result holds with more `quadrature_points`.",
+        )
+    return () if variance else (ZERO_VARIANCE,)
+
+
 def _informations(sample: Sample, link: Link) -> Floats:
     """(M,) the information on each cluster's intercept, were its mean that of its arm."""
     return sample.totals(sample.count * sample.exposure) * links.variance_at(link, sample.arm_means)[sample.arm_index]
@@ -69,8 +66,29 @@ def _parameters(sample: Sample, fit: Fit) -> Floats:
     return np.append(rows_of(sample, fit.model.link).basis.working(fit.coefficients), np.sqrt(fit.cluster_variance))
 
 
-def _maximise(sample: Sample, model: Model, omit: Omission, start: Floats) -> tuple[Floats, Floats]:
+def _solve(sample: Sample, model: Model, omit: Omission, full: Floats | None) -> tuple[Floats, Floats]:
+    """(B, p) coefficients and (B,) cluster variances, starting from the parameters of the `full` fit if there is one.
+
+    With few clusters the likelihood can peak both at s = 0 and beyond. So where zero is a local maximum the search
+    starts well away from it, and the higher peak is kept.
+    """
+    _require_variance_estimable(sample, model.link, omit)
     rows, kept = rows_of(sample, model.link), omit.kept(sample.clusters)
+    independent = iee.solve(sample, model.link, np.ones(sample.clusters), omit, None if full is None else full[:-1])
+    at_zero, excess = _without_clustering(rows, model.link, independent, kept)
+    if full is None:
+        start = np.column_stack((independent, np.sqrt(np.log1p(np.maximum(excess, 0)))))
+    else:
+        start = np.tile(full, (len(omit), 1))
+    least = min(1, 0.5 / np.sqrt(_informations(sample, model.link).mean()))  # Zero is always stationary.
+    start[:, -1] = np.maximum(start[:, -1], np.where(excess > 0, least, 1))
+    parameters, maximum = _maximise(rows, model, kept, start)
+    on_boundary = (np.abs(parameters[:, -1]) < _ZERO) | ((excess <= 0) & (maximum < at_zero))
+    working = np.where(on_boundary[:, None], independent, parameters[:, :-1])
+    return rows.basis.coefficients(working), np.where(on_boundary, 0, parameters[:, -1] ** 2)
+
+
+def _maximise(rows: Rows, model: Model, kept: Floats, start: Floats) -> tuple[Floats, Floats]:
     modes = np.zeros_like(kept)
 
     def expand(parameters: Floats, fits: Ints) -> Expansion:
@@ -80,26 +98,26 @@ def _maximise(sample: Sample, model: Model, omit: Omission, start: Floats) -> tu
         return expansion
 
     try:
-        parameters, maximum = maximise(expand, np.tile(start, (len(omit), 1)))
+        return maximise(expand, start)
     except NoMaximum:
         raise FitError(
             "The mixed model did not converge: its likelihood has no clear maximum. Adjust for fewer covariates, or "
             "use `iee` or `gee`."
         ) from None
-    parameters[np.abs(parameters[:, -1]) < _ZERO, -1] = 0
-    return parameters, maximum
 
 
-def _without_clustering(rows: Rows, link: Link, working: Floats) -> tuple[float, Floats, Floats]:
-    """The log-likelihood at s = 0, and each cluster's score and information for its intercept."""
-    value, residuals, informations = 0.0, [], []
+def _without_clustering(rows: Rows, link: Link, working: Floats, kept: Floats) -> tuple[Floats, Floats]:
+    """The log-likelihood at s = 0, and a moment estimate of s^2 that has the sign of its slope in s^2 there."""
+    value, slope, information = np.zeros((3, len(kept)))
     for slab in rows.slabs:
         eta = working @ slab.z
         mean, variance = links.mean_and_variance(link, eta)
-        value += slab.weight @ (slab.outcome * eta - links.cumulant(link, mean, variance))
-        residuals.append(slab.totals(slab.weight * (slab.outcome - mean)))
-        informations.append(slab.totals(slab.weight * variance))
-    return value, np.concatenate(residuals), np.concatenate(informations)
+        weight = slab.spread(kept[:, slab.clusters]) * slab.weight
+        value += np.vecdot(weight, slab.outcome * eta - links.cumulant(link, mean, variance))
+        residuals, expected = slab.totals(weight * (slab.outcome - mean)), slab.totals(weight * variance)
+        slope += (residuals**2 - expected).sum(axis=1)
+        information += (expected**2).sum(axis=1)
+    return value, slope / information
 
 
 def _require_variance_estimable(sample: Sample, link: Link, omit: Omission) -> None:

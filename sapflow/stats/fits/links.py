@@ -21,8 +21,9 @@ def in_range(link: Link, mean: Floats) -> Bools:
 
 
 def bounded_exp(eta: Floats) -> Floats:
-    bounded = eta.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
-    return np.exp(bounded, out=bounded)
+    bounded: Floats = eta.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+    np.exp(bounded, out=bounded)
+    return bounded
 
 
 def mean_and_variance(link: Link, eta: Floats) -> tuple[Floats, Floats]:

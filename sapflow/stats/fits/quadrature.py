@@ -83,7 +83,7 @@ def _modes(slab: Slab, link: Link, eta: Floats, s: Floats, v: Floats) -> Floats:
         step = slope / (1 + s**2 * slab.totals(slab.weight * variance))
         reach = np.abs(s * step) + 1e-300
         v = v + step * (np.log1p(reach) / reach)  # b'' changes by at most exp(reach), so this never overshoots.
-        if np.abs(step).max() < 1e-6:
+        if max(reach.max(), np.abs(step).max()) < 1e-6:
             return v
     raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee` or `gee`.")
 
@@ -96,7 +96,7 @@ def _against_z(slab: Slab, by_row: Floats) -> Floats:
 
 
 def _along_s(slab: Slab) -> Floats:
-    return np.eye(len(slab.z) + 1)[-1]
+    return np.append(np.zeros(len(slab.z)), 1)
 
 
 def _at_mode(slab: Slab, link: Link, eta: Floats, s: Floats, v: Floats) -> _Mode:
