@@ -29,10 +29,17 @@ class Target:
         return "misaligned" if self.mismatches else "assumption_dependent" if self.assumptions else "aligned"
 
 
+def scale_of(plan: Plan, estimator: Estimator) -> Scale:
+    """A coefficient is on its link's scale; a working model's link has no bearing on the contrast."""
+    if estimator.method == "standardised":
+        return plan.estimands[estimator.estimand].scale
+    return SCALE_OF_LINK[given(estimator.link)]
+
+
 def target_of(plan: Plan, estimator: Estimator) -> Target:
     """For an estimator with its defaults."""
     estimand = plan.estimands[estimator.estimand]
-    scale = estimand.scale if estimator.method == "standardised" else SCALE_OF_LINK[given(estimator.link)]
+    scale = scale_of(plan, estimator)
     effect = METHODS[estimator.method].effect or given(estimator.effect)
     mismatches = tuple(_mismatches(plan, estimator, estimand, scale, effect))
     return Target(scale, effect, estimator.weights, mismatches, tuple(_assumptions(plan, estimator, scale, effect)))

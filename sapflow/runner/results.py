@@ -1,9 +1,11 @@
 """results.json, format 1: everything that the report needs, and no participant's row."""
 
+from importlib import import_module
 from typing import Literal
 
 from sapflow.checks.rule import Finding
 from sapflow.data.trial import FileRecord
+from sapflow.design.power_records import PowerResult
 from sapflow.plan.registration import Registration
 from sapflow.plan.schema import Plan
 from sapflow.runner.analysis_records import Companion, DiagnosticResult, EstimateResult
@@ -53,6 +55,7 @@ class Results(Record):
     diagnostics: dict[str, DiagnosticResult]
     findings: list[Finding]
     registration: Registration | None = None  # where the plan has a lock
+    sample_size: PowerResult | None = None
     enrolment: dict[str, Enrolment]
     baseline: list[Characteristic] = []
     descriptions: list[OutcomeDescription] = []
@@ -67,3 +70,14 @@ class Results(Record):
     def ok(self) -> bool:
         """Whether the run has no error-level finding. A planned step that fails is one."""
         return not any(finding.severity == "error" and not finding.waived for finding in self.findings)
+
+    def _repr_html_(self) -> str:
+        # Looked up when a notebook asks: the report is built on these records, not they on it.
+        html: str = import_module("sapflow.report.notebook").as_html(self)
+        return html
+
+    def __repr__(self) -> str:
+        text: str = import_module("sapflow.report.terminal").summary(self)
+        return text
+
+    __str__ = __repr__

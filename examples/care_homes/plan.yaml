@@ -1,0 +1,152 @@
+# A full analysis plan: three arms in matched triples, populations, derived outcomes, subgroups,
+# hypotheses, multiplicity and missing data. The data are simulated, by make_data.py.
+sapflow: 1
+title: Exercise for mobility in care homes (simulated data)
+seed: 31415
+
+data:
+  path: residents.csv
+  id: resident
+  clusters: {path: homes.csv}       # every randomised home, with its arm, even if it recruited nobody
+
+design:
+  cluster: home
+  arm:
+    column: arm
+    control: usual
+    intervention: [classes, video]
+    labels: {usual: Usual care, classes: Exercise classes, video: Exercise video}
+  randomisation:
+    scheme: matched_pairs
+    strata: [triple]
+    ratio: {usual: 1, classes: 1, video: 1}
+  planned_clusters: 36
+
+populations:
+  residents:
+    description: Residents aged 65 or more
+    clusters: Care homes for older people
+    where: {age: {at_least: 65}}
+  per_protocol:
+    description: Residents aged 65 or more who kept to their home's programme
+    clusters: Care homes for older people
+    where: {age: {at_least: 65}, adhered: "yes"}
+
+outcomes:
+  mobility_change:
+    type: continuous
+    derive: {of: mobility_12, minus: mobility_0}
+    label: Change in mobility at 12 months
+    unit: points
+  poor_mobility:
+    type: binary
+    derive: {of: mobility_12, below: 40}
+    label: Poor mobility at 12 months
+  harm:
+    type: binary
+    derive: {any_of: [fracture, admitted]}
+    label: Fracture or hospital admission
+  falls: {type: count, exposure: years, label: Falls}
+
+covariates:
+  triple: {type: categorical, level: cluster, label: Matched triple}
+  setting: {type: categorical, level: cluster, label: Setting, levels: [residential, nursing]}
+  age: {type: continuous, label: Age, unit: years}
+  dementia: {type: binary, label: Dementia}
+  mobility_0: {type: continuous, label: Mobility at baseline, unit: points, range: [0, 100]}
+  bmi: {type: continuous, label: Body mass index, unit: kg/m², missing: indicator}
+  adhered: {type: binary, label: Kept to the programme, measured: after_randomisation}
+
+estimands:
+  classes_mobility: &classes
+    outcome: mobility_change
+    effect: marginal
+    average: participant
+    scale: difference
+    population: residents
+    intervention: classes
+    treatment: Twice-weekly exercise classes, against usual care
+    exposure_time: 12 months
+    intercurrent_events:
+      - {event: A resident stops exercising, level: participant, strategy: treatment_policy}
+      - {event: A home stops the programme, level: cluster, strategy: treatment_policy}
+    hypothesis: {type: superiority, better: higher}
+  video_mobility:
+    <<: *classes
+    intervention: video
+    treatment: A daily exercise video, against usual care
+  classes_harm:
+    <<: *classes
+    role: secondary
+    outcome: harm
+    hypothesis: {type: non_inferiority, margin: 0.08, better: lower}
+  classes_falls:
+    <<: *classes
+    role: secondary
+    outcome: falls
+    scale: ratio
+    hypothesis: {type: superiority, better: lower}
+  classes_poor_mobility:
+    <<: *classes
+    role: secondary
+    outcome: poor_mobility
+    scale: odds_ratio
+    hypothesis: {type: superiority, better: lower}
+  classes_per_protocol:
+    <<: *classes
+    role: secondary
+    population: per_protocol
+
+multiplicity:
+  mobility: {method: holm, estimands: [classes_mobility, video_mobility]}
+  safety_then_falls: {method: fixed_sequence, estimands: [classes_harm, classes_falls]}
+
+estimators:
+  # `unit: block` makes the triple the independent unit.
+  classes:
+    estimand: classes_mobility
+    method: standardised
+    model: mixed
+    adjust: [mobility_0, age, bmi]
+    unit: block
+    subgroups: [dementia, setting]
+    fallback: classes_simple
+  classes_simple:
+    estimand: classes_mobility
+    role: supplementary
+    method: iee
+    adjust: [mobility_0]
+    unit: block
+    randomisation_test: true
+  classes_weighted:
+    estimand: classes_mobility
+    role: sensitivity
+    method: iee
+    adjust: [mobility_0]
+    unit: block
+    missing: {method: weighting, predictors: [age]}
+  classes_imputed:
+    estimand: classes_mobility
+    role: sensitivity
+    method: iee
+    adjust: [mobility_0]
+    unit: block
+    missing: {method: imputation, predictors: [age, dementia], deltas: [-20, -16, -12, -8, -4]}
+  video: {estimand: video_mobility, method: standardised, model: mixed, adjust: [mobility_0, age, bmi], unit: block}
+  harm: {estimand: classes_harm, method: iee, unit: block}
+  falls: {estimand: classes_falls, method: standardised, model: gee, adjust: [mobility_0], unit: block}
+  poor_mobility: {estimand: classes_poor_mobility, method: standardised, model: iee, adjust: [mobility_0], unit: block}
+  per_protocol: {estimand: classes_per_protocol, method: iee, adjust: [mobility_0], unit: block}
+
+diagnostics:
+  size_matters: {outcome: mobility_change, population: residents, intervention: classes, test: randomisation}
+
+sample_size:
+  design: parallel
+  effect: 3.5
+  sd: 8
+  icc: 0.05
+  clusters: 12
+  cluster_size: 30
+  imbalance: {cv: 0.45}
+  correction: size_weights

@@ -1,0 +1,82 @@
+"""Run a plan on its data."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+from warnings import warn
+
+from sapflow.data.loading import load_trial
+from sapflow.errors import SapflowError
+from sapflow.output import publish
+from sapflow.planner.resolve import Resolved, read_plan
+from sapflow.runner.provenance import provenance
+from sapflow.runner.results import Results
+from sapflow.runner.run import run_plan
+from sapflow.runner.storage import results_csv, results_json
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+DEFAULT_FORMATS = ("json", "csv", "html", "pdf")
+FORMATS = (*DEFAULT_FORMATS, "figures", "tables")
+
+
+class NotWritten(UserWarning):
+    """A format that was asked for needs something that is not installed. The rest was written."""
+
+
+def run(
+    plan: str | os.PathLike[str],
+    data: "str | os.PathLike[str] | DataFrame | None" = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    formats: Iterable[str] = DEFAULT_FORMATS,
+    blind: bool = False,
+) -> Results:
+    """Run every analysis in a plan, and write `formats` into the folder `out` if that is given.
+
+    `data` is a file or a pandas DataFrame; by default, the plan's `data.path`. With `blind`, a dummy allocation takes
+    the place of the arms. An unusable plan or data raises SapflowError. A fit that fails does not: see `Results.ok`.
+    """
+    wanted = [each.strip() for each in formats.split(",")] if isinstance(formats, str) else list(formats)
+    if unknown := [each for each in wanted if each not in FORMATS]:
+        raise SapflowError(f"A run has no format {unknown[0]!r}. Choose from: {', '.join(FORMATS)}.")
+    resolved = read_plan(Path(plan))
+    if not (resolved.plan.estimators or resolved.plan.diagnostics):
+        raise SapflowError(f"{plan}: there is nothing to run. Declare `estimands` and their `estimators`.")
+    table = Path(data) if isinstance(data, str | os.PathLike) else data
+    trial, folder = load_trial(resolved, table, blind), None if out is None else Path(out)
+    stated = resolved.plan.data.path if table is None else None
+    file = table if isinstance(table, Path) else resolved.source.beside(stated) if stated else None
+    results = run_plan(resolved, trial, provenance(resolved, trial, file, folder), blind)
+    if folder is not None:
+        _write(results, wanted, folder, resolved, file)
+    return results
+
+
+def _write(results: Results, formats: list[str], folder: Path, resolved: Resolved, data: Path | None) -> None:
+    from sapflow.report.files import NAMES, report_files
+
+    rendered = report_files(
+        results, [each for each in formats if each not in ("json", "csv")], resolved.source.path.parent
+    )
+    files = dict(rendered.files)
+    if "json" in formats:
+        files["results.json"] = results_json(results)
+    if "csv" in formats:
+        files["results.csv"] = results_csv(results)
+    plan = resolved.plan
+    named = (
+        plan.data.path,
+        plan.data.clusters and plan.data.clusters.path,
+        plan.design and plan.design.randomisation.space,
+    )
+    inputs = [
+        resolved.source.path,
+        *([data] if data else []),
+        *(resolved.source.beside(each) for each in named if each),
+    ]
+    publish(folder, files, replaces=("results.json", "results.csv", *NAMES), protect=inputs)
+    for problem in rendered.problems:
+        warn(problem, NotWritten, stacklevel=3)

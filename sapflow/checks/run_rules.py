@@ -1,0 +1,93 @@
+"""The rules that only running a plan, or forming its analysis sets, can bring to light."""
+
+from sapflow.checks.rule import Rule
+
+STEP_FAILED = Rule(
+    "RUN001",
+    "step-failed",
+    "error",
+    "An analysis that the plan asks for could not be done, and sapflow never puts another method in its place.",
+    "Act on the reason. To allow for a failure in advance, declare a `fallback`.",
+    "estimators:\n  primary: {estimand: main, method: standardised, model: mixed}  # which does not converge",
+    "estimators:\n  primary: {estimand: main, method: standardised, model: mixed, fallback: simpler}\n"
+    "  simpler: {estimand: main, method: standardised, model: iee}",
+)
+FALLBACK_USED = Rule(
+    "RUN002",
+    "fallback-used",
+    "error",
+    "An estimator could not be fitted, so its declared substitute gave the result, under its own verdict. This is a "
+    "warning, and an error where a primary result thereby becomes misaligned.",
+    "Say so wherever the result is reported.",
+    "estimators:\n  primary: {estimand: main, method: standardised, model: mixed, fallback: simpler}\n"
+    "  simpler: {estimand: main, method: mixed}  # cluster-specific, for a marginal odds ratio",
+    "estimators:\n  primary: {estimand: main, method: standardised, model: mixed, fallback: simpler}\n"
+    "  simpler: {estimand: main, method: iee}",
+)
+FIT_NOTE = Rule(
+    "RUN003",
+    "fit-note",
+    "note",
+    "A fit gave a result with something about it that a reader should know, such as a cluster variance of zero.",
+    "The result stands. Mention this where it is reported.",
+    "A mixed model of clusters that vary less than chance alone would make them.",
+    "A mixed model with a positive cluster variance.",
+)
+CLUSTER_LOST = Rule(
+    "RUN004",
+    "cluster-lost",
+    "warning",
+    "A randomised cluster has nobody left in an analysis set. Losing whole clusters can undo the randomisation.",
+    "Find out why, and report it. If outcomes are missing, add an analysis with `missing: imputation`.",
+    "home,group,infection\n7,gel,\n7,gel,",
+    "home,group,infection\n7,gel,yes\n7,gel,",
+)
+ROWS_LEFT_OUT = Rule(
+    "RUN005",
+    "rows-left-out",
+    "warning",
+    "Complete cases are unbiased only if being missing is unrelated to the outcome, given arm and covariates; and "
+    "cluster sizes then count complete cases. This is a note, and a warning past a tenth of the participants.",
+    "Consider `missing: indicator` on covariates, and an analysis with `missing: weighting` or `imputation`.",
+    "covariates:\n  age: {type: continuous}  # which some participants lack",
+    "covariates:\n  age: {type: continuous, missing: indicator}",
+)
+FEW_CLUSTERS = Rule(
+    "RUN006",
+    "few-clusters-analysed",
+    "warning",
+    "The data have too few clusters for this variance and reference distribution, so intervals may be too narrow.",
+    "Use `variance: mancl_derouen` or `jackknife` on a t distribution, fewer cluster-level covariates, or "
+    "`randomisation_test: true`.",
+    "estimators:\n  primary: {estimand: main, method: iee, variance: sandwich}  # on 14 clusters",
+    "estimators:\n  primary: {estimand: main, method: iee, variance: mancl_derouen}",
+)
+ADDITION_FAILED = Rule(
+    "RUN007",
+    "companion-failed",
+    "note",
+    "The aligned companion that sapflow added could not be fitted, so the misalignment is not measured.",
+    "The planned result stands. For a comparison, declare an aligned estimator that these data allow.",
+    "A cluster-specific companion without a continuity rule, where a cluster has no events.",
+    "estimators:\n  summaries: {estimand: main, method: cluster_summary, continuity: 0.5}",
+)
+SIZE_INFORMATIVE = Rule(
+    "RUN008",
+    "size-looks-informative",
+    "warning",
+    "A diagnostic suggests that cluster size is informative, and an estimator of that outcome assumes that it is not.",
+    "Keep to the plan, and read the result beside its aligned companion. Never switch estimator because of a test.",
+    "estimators:\n  primary: {estimand: main, method: gee}  # with a diagnostic at p = 0.01",
+    "estimators:\n  primary: {estimand: main, method: standardised, model: gee}",
+)
+
+RULES = (
+    STEP_FAILED,
+    FALLBACK_USED,
+    FIT_NOTE,
+    CLUSTER_LOST,
+    ROWS_LEFT_OUT,
+    FEW_CLUSTERS,
+    ADDITION_FAILED,
+    SIZE_INFORMATIVE,
+)

@@ -1,0 +1,77 @@
+"""Which rows an analysis set keeps, and why it leaves out each of the others."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sapflow.data.trial import Trial
+from sapflow.plan.schema import Plan
+from sapflow.plan.variables import CLUSTER_SIZE
+from sapflow.planner.nodes import AnalysisSet
+from sapflow.stats.arrays import Bools, Floats
+
+Kind = Literal["population", "subgroup", "outcome", "covariate"]
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    kind: Kind
+    reason: str
+    rows: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    kept: Bools
+    left_out: list[LeftOut]  # of the two arms' rows, each under the first reason that applies
+
+
+def select(plan: Plan, trial: Trial, wanted: AnalysisSet) -> Selection:
+    kept = ((trial.arm == 0) | (trial.arm == plan.arm.names.index(wanted.intervention)))[trial.cluster]
+    left_out = []
+    for kind, reason, rows in _reasons(plan, trial, wanted):
+        if (rows := rows & kept).any():
+            left_out.append(LeftOut(kind, reason, rows))
+            kept = kept & ~rows
+    return Selection(kept, left_out)
+
+
+def _reasons(plan: Plan, trial: Trial, wanted: AnalysisSet) -> Iterator[tuple[Kind, str, Bools]]:
+    if wanted.population:
+        membership = trial.populations[wanted.population]
+        yield "population", f"not known to be in population {wanted.population}", membership.unknown
+        yield "population", f"outside population {wanted.population}", ~membership.inside
+    if wanted.subgroup:
+        values = by_row(plan, trial, wanted.subgroup)
+        yield "covariate", f"missing {wanted.subgroup}", np.isnan(values)
+        yield "subgroup", "in another subgroup", values != wanted.level
+    outcome = trial.outcomes[wanted.outcome]
+    if outcome.trials is not None:
+        yield "outcome", "rows with no number of trials, each counted as one", np.isnan(outcome.trials)
+        yield "outcome", "no trials", outcome.trials == 0
+    if wanted.predictors is None:
+        yield "outcome", "missing outcome", np.isnan(outcome.values)
+    if outcome.exposure is not None:
+        yield "outcome", "missing person-time", np.isnan(outcome.exposure)
+        yield "outcome", "no person-time", outcome.exposure == 0
+    for name in must_be_complete(plan, wanted):
+        yield "covariate", f"missing {name}", np.isnan(by_row(plan, trial, name))
+
+
+def must_be_complete(plan: Plan, wanted: AnalysisSet) -> list[str]:
+    names = sorted({*wanted.covariates, *(wanted.predictors or ())} - {CLUSTER_SIZE})
+    return [name for name in names if plan.covariates[name].missing == "complete_case"]
+
+
+def by_row(plan: Plan, trial: Trial, covariate: str) -> Floats:
+    values = trial.covariates[covariate].values
+    return values[trial.cluster] if plan.covariates[covariate].level == "cluster" else values
+
+
+def participants_by_row(trial: Trial, outcome: str | None = None) -> Floats:
+    """The participants that each row stands for. Without an outcome: the most that any outcome gives it."""
+    outcomes = [trial.outcomes[outcome]] if outcome else trial.outcomes.values()
+    trials = [each.trials for each in outcomes if each.trials is not None]
+    return np.nan_to_num(np.fmax.reduce(trials), nan=1.0) if trials else np.ones(len(trial.cluster))

@@ -1,0 +1,78 @@
+"""Whether each estimand's hypothesis is shown, alone and in its family.
+
+A margin is tested one-sidedly at alpha / 2, so the conclusion always agrees with the two-sided interval.
+"""
+
+import math
+
+from sapflow.plan.analyses import Estimand
+from sapflow.plan.base import given
+from sapflow.plan.schema import Plan
+from sapflow.runner.analysis_records import Conclusion, EstimateResult
+from sapflow.runner.numbers import natural
+from sapflow.runner.records import Numbers
+from sapflow.stats.hypotheses import margin_test
+from sapflow.stats.multiplicity import adjust
+from sapflow.stats.records import Estimate
+
+
+def _on_link_scale(value: float, estimand: Estimand) -> float:
+    return value if estimand.scale == "difference" else math.log(value) if value else -math.inf
+
+
+def _bounds(estimand: Estimand) -> tuple[float | None, float | None]:
+    """On the link scale. A ratio margin and its reciprocal mean the same; `better` gives the direction."""
+    hypothesis = estimand.hypothesis
+    distance = abs(_on_link_scale(given(hypothesis.margin), estimand))
+    if hypothesis.type == "equivalence":
+        return -distance, distance
+    gain = distance if hypothesis.type == "superiority" else -distance
+    return (gain, None) if hypothesis.better == "higher" else (None, -gain)
+
+
+def _wrong_way(estimand: Estimand, result: Numbers) -> bool:
+    better = estimand.hypothesis.better
+    return better is not None and (_on_link_scale(given(result.estimate), estimand) > 0) != (better == "higher")
+
+
+def conclusion(estimand: Estimand, result: Numbers, alpha: float) -> Conclusion | None:
+    """For numbers on the estimand's scale."""
+    if result.p_value is None:
+        return None
+    if estimand.hypothesis.margin is None:
+        return Conclusion(
+            p_value=result.p_value, level=alpha, shown=result.p_value < alpha and not _wrong_way(estimand, result)
+        )
+    bounds = _bounds(estimand)
+    p_value = margin_test(
+        Estimate(_on_link_scale(given(result.estimate), estimand), given(result.se), result.df), *bounds
+    )
+    low, high = (None if bound is None else natural(bound, estimand.scale) for bound in bounds)
+    return Conclusion(low=low, high=high, p_value=p_value, level=alpha / 2, shown=p_value < alpha / 2)
+
+
+def with_multiplicity(plan: Plan, estimates: dict[str, EstimateResult]) -> dict[str, EstimateResult]:
+    estimates = dict(estimates)
+    for family_name, family in plan.multiplicity.items():
+        names = [next(iter(plan.primaries_of(estimand)), None) for estimand in family.estimands]
+        two_sided = [_two_sided(plan, estimates[name]) if name else None for name in names]
+        for name, adjusted in zip(names, adjust(two_sided, family.method), strict=True):
+            if name and (alone := estimates[name].conclusion):
+                adjusted = 1.0 if adjusted is None else adjusted
+                update = {
+                    "family": family_name,
+                    "adjusted_p_value": max(alone.p_value, adjusted * alone.level / plan.alpha),
+                    "shown": alone.shown and adjusted < plan.alpha,
+                }
+                estimates[name] = estimates[name].model_copy(update={"conclusion": alone.model_copy(update=update)})
+    return estimates
+
+
+def _two_sided(plan: Plan, result: EstimateResult) -> float | None:
+    """The p-value to hold against alpha. An effect in the wrong direction shows nothing, and passes no alpha on."""
+    estimand = plan.estimands[result.estimand]
+    if result.conclusion is None:
+        return None
+    if estimand.hypothesis.margin is None and _wrong_way(estimand, result):
+        return 1.0
+    return min(1.0, result.conclusion.p_value * plan.alpha / result.conclusion.level)

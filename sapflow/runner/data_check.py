@@ -1,0 +1,94 @@
+"""What the analysis sets show before anything is fitted."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sapflow.checks import run_rules as rules
+from sapflow.checks.rule import Finding, Severity
+from sapflow.data.loading import load_trial
+from sapflow.plan.analyses import Estimator
+from sapflow.planner.graph import Graph, build_graph
+from sapflow.planner.resolve import Resolved
+from sapflow.runner.execution import Execution
+from sapflow.runner.flow import AnalysisSets
+from sapflow.runner.steps.rows import units_of
+from sapflow.runner.trial_records import AnalysisSetResult
+from sapflow.runner.values import Rows, Setting, Stopped
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+MUCH_MISSING = 0.1
+FEW_FOR_UNCORRECTED = 70  # Kahan et al. (2016) saw inflated error rates up to this many clusters.
+FEWEST_DF = 4
+_NAMED = 20
+
+
+def data_findings(resolved: Resolved, data: "Path | DataFrame") -> list[Finding]:
+    plan, trial, graph = resolved.plan, load_trial(resolved, data), build_graph(resolved)
+    execution, sets = Execution(Setting(plan, trial, plan.seed)), AnalysisSets(plan, trial)
+    findings = list(trial.findings)
+    wanted = [("estimators", name, each.main.rows) for name, each in graph.estimators.items()]
+    for section, name, rows in wanted + [("diagnostics", name, each.rows) for name, each in graph.diagnostics.items()]:
+        sets.key(rows, name)
+        if isinstance(value := execution[rows], Stopped):
+            findings.append(rules.STEP_FAILED.finding((section, name), name, f"'{name}' will fail. {value.reason}"))
+    return [*findings, *set_findings(execution, graph, sets)]
+
+
+def set_findings(execution: Execution, graph: Graph, sets: AnalysisSets) -> Iterator[Finding]:
+    for record in sets.records.values():
+        if record.used_by:
+            yield from _losses(record)
+    for name, nodes in graph.estimators.items():
+        if not isinstance(rows := execution[nodes.main.rows], Stopped):
+            yield from _few_clusters(execution.setting, name, execution.setting.plan.estimators[name], rows)
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(f"'{name}'" for name in names[:_NAMED]) + more
+
+
+def _losses(record: AnalysisSetResult) -> Iterator[Finding]:
+    where, users = ("outcomes", record.outcome), _listed(record.used_by)
+    arms = record.arms.items()
+    missing = {name: [each for each in arm.excluded if each.kind in ("outcome", "covariate")] for name, arm in arms}
+    count = sum(each.participants for reasons in missing.values() for each in reasons)
+    if lost := [f"{_listed(arm.clusters_lost)} (arm '{name}')" for name, arm in arms if arm.clusters_lost]:
+        message = f"No participant is left in cluster {' and '.join(lost)} for {users}."
+        if count:
+            yield rules.CLUSTER_LOST.finding(where, record.outcome, message)
+        else:
+            message += f" Nobody there is known to be in population '{record.population}'."
+            yield rules.CLUSTER_LOST.finding(where, record.outcome, message, "Check that this is intended.", "note")
+    if count:
+        eligible = count + sum(arm.participants for _, arm in arms)
+        by_arm = (
+            f"arm '{name}': " + ", ".join(f"{each.participants:,} {each.reason}" for each in reasons)
+            for name, reasons in missing.items()
+            if reasons
+        )
+        message = f"{count:,} of {eligible:,} participants are left out of {users} ({'; '.join(by_arm)})."
+        severity: Severity = "warning" if count > MUCH_MISSING * eligible else "note"
+        yield rules.ROWS_LEFT_OUT.finding(where, record.outcome, message, severity=severity)
+
+
+def _few_clusters(setting: Setting, name: str, estimator: Estimator, rows: Rows) -> Iterator[Finding]:
+    sample, units = rows.sample, units_of(setting, rows, estimator.unit or "cluster")
+    one_arm = setting.plan.design is not None and setting.plan.design.type == "one_arm_clustered"
+    count = int(sample.arm.sum()) if one_arm else len(units.ids)
+    df = count - 1 if units.blocks or one_arm else count - 2 - int(sample.cluster_level.sum())
+    start = f"Estimator '{name}' has {count} {'blocks' if units.blocks else 'clusters'}"
+    smaller = min(sample.arm.sum(), sample.clusters - sample.arm.sum())
+    if smaller < 3:
+        message = f"{start}, only {smaller:.0f} of them in one arm. No variance is reliable with so few."
+    elif df < FEWEST_DF:
+        message = f"{start}, which leave {max(df, 0)} degrees of freedom. Its variance is barely estimated."
+    elif count <= FEW_FOR_UNCORRECTED and (estimator.variance == "sandwich" or estimator.df == "normal"):
+        what = "an uncorrected sandwich" if estimator.variance == "sandwich" else "a normal reference"
+        message = f"{start}, too few for {what}: its interval is likely to be too narrow."
+    else:
+        return
+    yield rules.FEW_CLUSTERS.finding(("estimators", name, "variance"), name, message)

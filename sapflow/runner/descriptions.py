@@ -1,0 +1,84 @@
+"""Baseline characteristics, and each outcome against cluster size."""
+
+import numpy as np
+
+from sapflow.data.selection import participants_by_row
+from sapflow.data.trial import CovariateValues, Trial
+from sapflow.plan.schema import Plan
+from sapflow.planner import nodes
+from sapflow.runner.execution import Execution
+from sapflow.runner.flow import AnalysisSets, is_clustered, sizes_of
+from sapflow.runner.numbers import stopped
+from sapflow.runner.trial_records import Characteristic, Curve, IccResult, OutcomeDescription, Summary
+from sapflow.runner.values import Stopped
+from sapflow.stats.arrays import Floats
+from sapflow.stats.descriptive import smoother
+
+
+def description(execution: Execution, sets: AnalysisSets, node: nodes.Icc) -> OutcomeDescription:
+    key = sets.key(node.rows)
+    points = sets.records[key].clusters
+    sizes_by_arm, smoothers = {}, {}
+    for arm in sets.records[key].arms:
+        own = [point for point in points if point.arm == arm]
+        if sizes := sizes_of(np.array([point.size for point in own])):
+            sizes_by_arm[arm] = sizes
+        shown = np.array([(point.size, point.mean) for point in own if point.mean is not None]).reshape(-1, 2)
+        x, y = smoother(shown[:, 0], shown[:, 1])
+        if len(x):
+            smoothers[arm] = Curve(x=x.tolist(), y=y.tolist())
+    if isinstance(icc := execution[node], Stopped):
+        correlation = IccResult(**stopped(icc))
+    else:
+        correlation = IccResult(estimate=icc.estimate, ci_low=icc.low, ci_high=icc.high, method=icc.method)
+    return OutcomeDescription(
+        outcome=node.rows.outcome,
+        population=node.rows.population,
+        intervention=node.rows.intervention,
+        analysis_set=key,
+        sizes=sizes_of(np.array([point.size for point in points])),
+        sizes_by_arm=sizes_by_arm,
+        icc=correlation,
+        smoothers=smoothers,
+    )
+
+
+def baseline(plan: Plan, trial: Trial) -> list[Characteristic]:
+    """Of everyone randomised. The pairs of a matched trial are no characteristic, and nor is what came later."""
+    pairs = (
+        plan.design.randomisation.strata if plan.design and plan.design.randomisation.scheme == "matched_pairs" else ()
+    )
+    people, characteristics = participants_by_row(trial), []
+    for name, covariate in plan.covariates.items():
+        if covariate.measured != "baseline" or name in pairs:
+            continue
+        by_cluster, values = covariate.level == "cluster", trial.covariates[name]
+        arm_of, count = (trial.arm, np.ones(len(trial.arm))) if by_cluster else (trial.arm[trial.cluster], people)
+        arms = {
+            label: _summary(values, count * (arm_of == arm), covariate.type == "continuous")
+            for arm, label in enumerate(plan.arm.names)
+            if is_clustered(plan, arm) or not by_cluster
+        }
+        characteristics.append(Characteristic(covariate=name, level=covariate.level, arms=arms))
+    return characteristics
+
+
+def _summary(covariate: CovariateValues, count: Floats, continuous: bool) -> Summary:
+    seen = ~np.isnan(covariate.values) & (count > 0)
+    values, missing, count = covariate.values[seen], round(count[~seen].sum()), count[seen]
+    observed = round(count.sum())
+    if not continuous:
+        levels = covariate.levels or ("0", "1")
+        totals = np.bincount(values.astype(np.intp), count, len(levels))
+        return Summary(observed=observed, missing=missing, counts=dict(zip(levels, map(round, totals), strict=True)))
+    if observed < 2:
+        return Summary(observed=observed, missing=missing)
+    mean, order = np.average(values, weights=count), np.argsort(values)
+    # Quartiles as R's default gives them, had each row been repeated `count` times.
+    rank, last = np.array([0.25, 0.5, 0.75]) * (observed - 1), np.cumsum(count[order]) - 1
+    below, above = (values[order][np.searchsorted(last, whole(rank))] for whole in (np.floor, np.ceil))
+    lower, median, upper = below + (above - below) * (rank % 1)
+    sd = np.sqrt(count @ (values - mean) ** 2 / (observed - 1))
+    return Summary(
+        observed=observed, missing=missing, mean=mean, sd=sd, lower_quartile=lower, median=median, upper_quartile=upper
+    )

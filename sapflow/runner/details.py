@@ -1,0 +1,145 @@
+"""What stands beside an estimate: subgroups, randomisation inference, missing data, weights and influence."""
+
+import math
+
+import numpy as np
+
+from sapflow.plan.analyses import Estimator, Scale
+from sapflow.plan.base import given
+from sapflow.planner.graph import EstimatorNodes, SubgroupNodes
+from sapflow.planner.nodes import AnalysisSet
+from sapflow.planner.targets import scale_of
+from sapflow.runner import analysis_records as records
+from sapflow.runner.conclusions import conclusion
+from sapflow.runner.execution import Execution
+from sapflow.runner.numbers import natural, numbers, stopped, tested
+from sapflow.runner.records import Numbers
+from sapflow.runner.values import Effect, Rows, Stopped
+from sapflow.stats.arrays import Floats
+from sapflow.stats.pooling import Pooled
+
+MOST_INFLUENTIAL = 5
+
+_SUBGROUP_WEIGHTING = {
+    "participant": "Each participant in the subgroup counts equally.",
+    "cluster": "Each cluster with participants in the subgroup counts equally, however few of them it has.",
+    None: "Clusters are weighted by their precision within the subgroup, which gives neither average.",
+}
+
+
+def counts(execution: Execution, wanted: AnalysisSet) -> dict[str, int]:
+    if isinstance(rows := execution[wanted], Stopped):
+        return {}
+    sample, one_arm = rows.sample, given(execution.setting.plan.design).type == "one_arm_clustered"
+    return {
+        "clusters": int(sample.arm.sum()) if one_arm else sample.clusters,
+        "participants": round(sample.count.sum()),
+    }
+
+
+def subgroups(execution: Execution, estimator: Estimator, covariate: str, nodes: SubgroupNodes) -> records.Subgroups:
+    plan = execution.setting.plan
+    names = execution.setting.trial.covariates[covariate].levels or ("0", "1")
+    levels = []
+    for name, level in zip(names, nodes.levels, strict=True):
+        result = numbers(execution[level.estimate], scale_of(plan, estimator), plan.alpha)
+        levels.append(records.SubgroupLevel(**dict(result), **counts(execution, level.rows), level=name))
+    weighting = _SUBGROUP_WEIGHTING[estimator.weights]
+    if estimator.method == "standardised" and (weight := plan.estimands[estimator.estimand].weight):
+        weighting += f" Each cluster's weight is then multiplied by {weight}."
+    return records.Subgroups(weighting=weighting, levels=levels, interaction=tested(execution[nodes.interaction]))
+
+
+def randomisation(
+    execution: Execution, estimator: Estimator, nodes: EstimatorNodes
+) -> records.RandomisationInference | None:
+    if not nodes.randomisation:
+        return None
+    if isinstance(test := execution[nodes.randomisation], Stopped):
+        return records.RandomisationInference(**stopped(test))
+    scale = execution.setting.plan.estimands[estimator.estimand].scale
+    low, high = (math.inf if end is None else natural(end, scale) for end in (test.low, test.high))
+    return records.RandomisationInference(
+        estimate=natural(test.estimate, scale),
+        ci_low=low if math.isfinite(low) else None,
+        ci_high=high if math.isfinite(high) else None,
+        p_value=test.p_value,
+        statistic=test.statistic,
+        exact=test.exact,
+        allocations=test.draws,
+    )
+
+
+def missing_data(execution: Execution, estimator: Estimator, nodes: EstimatorNodes) -> records.MissingData | None:
+    if estimator.missing.method == "weighting":
+        return records.MissingData(largest_weight=execution[nodes.main.data].weighted.largest)
+    if not isinstance(pooled := execution[nodes.main.estimate], Pooled):
+        return None
+    plan = execution.setting.plan
+    estimand, scale = plan.estimands[estimator.estimand], scale_of(plan, estimator)
+    shifted = {}
+    for delta, node in sorted(({0.0: nodes.main.estimate} | nodes.shifted).items()):
+        result = numbers(execution[node], scale, plan.alpha)
+        concluded = conclusion(estimand, result, plan.alpha) if scale == estimand.scale else None
+        shifted[delta] = records.Shifted(**dict(result), delta=delta, shown=concluded.shown if concluded else None)
+    changed = [delta for delta, each in shifted.items() if each.shown not in (None, shifted[0].shown)]
+    return records.MissingData(
+        imputations=estimator.missing.imputations,
+        missing_information=pooled.missing_information,
+        monte_carlo_error=pooled.monte_carlo_error,
+        shifted=list(shifted.values()) if nodes.shifted else [],
+        tipping_point=min(changed, key=abs, default=None),
+    )
+
+
+def implied_weights(execution: Execution, estimator: Estimator, nodes: EstimatorNodes) -> records.ImpliedWeights | None:
+    if nodes.main.data != nodes.main.rows or not (nodes.implied_weights or estimator.method == "standardised"):
+        return None
+    rows: Rows = execution[nodes.main.rows]
+    estimand = execution.setting.plan.estimands[estimator.estimand]
+    arm, order = rows.sample.arm.astype(np.intp), np.argsort(rows.analysed.clusters)
+
+    def shares(average: str | None) -> Floats:
+        weights = rows.sample.size if average == "participant" else np.ones(len(arm))
+        if estimand.weight:
+            weights = weights * execution.setting.trial.covariates[estimand.weight].values[rows.analysed.clusters]
+        return np.asarray(weights / np.bincount(arm, weights)[arm])
+
+    if not nodes.implied_weights:
+        own, position, exact = (
+            shares(estimator.weights),
+            float(estimator.weights == "participant"),
+            not estimator.adjust,
+        )
+    elif isinstance(implied := execution[nodes.implied_weights], Stopped):
+        return records.ImpliedWeights(**stopped(implied))
+    else:
+        own, position, exact = implied.weights, implied.position, implied.exact
+    return records.ImpliedWeights(
+        estimator=own[order].tolist(), estimand=shares(estimand.average)[order].tolist(), position=position, exact=exact
+    )
+
+
+def influence(execution: Execution, nodes: EstimatorNodes, result: Numbers, scale: Scale) -> records.Influence | None:
+    if not nodes.influence:
+        return None
+    effect: Effect | Stopped = execution[nodes.influence]
+    if isinstance(effect, Stopped):
+        return records.Influence(**stopped(effect))
+    plan, trial = execution.setting.plan, execution.setting.trial
+    sample, units = effect.rows.analysed.sample, effect.units
+    participants = np.bincount(units.of_cluster, sample.totals(sample.count))
+    shift = (effect.replicates - effect.value) / given(result.se)
+    # The estimate without one participant would give away that participant's outcome.
+    ranked = [unit for unit in np.argsort(-np.abs(shift), kind="stable") if participants[unit] > 1]
+    omissions = [
+        records.Omission(
+            unit=(trial.strata if units.blocks else trial.names)[units.ids[unit]],
+            arm=None if units.blocks else plan.arm.names[trial.arm[units.ids[unit]]],
+            participants=round(participants[unit]),
+            estimate=natural(effect.replicates[unit], scale),
+            shift=shift[unit],
+        )
+        for unit in ranked[:MOST_INFLUENTIAL]
+    ]
+    return records.Influence(units=omissions)

@@ -1,0 +1,42 @@
+"""The record of each test for informative cluster size."""
+
+from typing import Any
+
+import numpy as np
+
+from sapflow.plan.base import given
+from sapflow.planner.graph import Graph
+from sapflow.runner.analysis_records import DiagnosticResult, Histogram
+from sapflow.runner.details import counts
+from sapflow.runner.execution import Execution
+from sapflow.runner.flow import AnalysisSets
+from sapflow.runner.numbers import numbers, tested
+from sapflow.stats.arrays import Floats
+from sapflow.stats.ics_assisted import RandomisationTest
+
+_BINS = 40
+
+
+def diagnostic(execution: Execution, graph: Graph, sets: AnalysisSets, name: str) -> DiagnosticResult:
+    plan, nodes = execution.setting.plan, graph.diagnostics[name]
+    declared, value = plan.diagnostics[name], execution[nodes.test]
+    result = tested(value)
+    fields: dict[str, Any] = {}
+    if result.status == "ok":
+        fields |= counts(execution, nodes.rows)
+        if isinstance(value, RandomisationTest):
+            fields |= {"exact": value.exact, "allocations": value.draws, "distribution": _histogram(value.distribution)}
+        elif value.estimate:
+            scale = given(declared.scale) if declared.test == "standardised" else "difference"
+            fields["effect"] = numbers(value.estimate, scale, plan.alpha)
+    return DiagnosticResult(
+        **dict(result), **fields, test=declared.test, outcome=declared.outcome, analysis_set=sets.key(nodes.rows, name)
+    )
+
+
+def _histogram(statistics: Floats) -> Histogram:
+    """The outermost bins take in the most extreme one in 200, which with few clusters can be vast."""
+    reach = float(np.quantile(np.abs(statistics), 0.995, method="lower"))
+    reach = reach if 0 < reach < np.inf else 1.0
+    heights, edges = np.histogram(np.clip(statistics, -reach, reach), _BINS, (-reach, reach))
+    return Histogram(edges=edges.tolist(), counts=heights.tolist())

@@ -1,0 +1,117 @@
+"""The record of each estimator and companion."""
+
+from typing import Any
+
+from sapflow.plan.analyses import Estimator
+from sapflow.planner.graph import EstimatorNodes, Graph
+from sapflow.planner.targets import assumption_words, target_of, target_words
+from sapflow.runner import details
+from sapflow.runner.analysis_records import Companion, EstimateResult, FallbackUse, FitSummary
+from sapflow.runner.conclusions import conclusion, with_multiplicity
+from sapflow.runner.execution import Execution
+from sapflow.runner.flow import AnalysisSets
+from sapflow.runner.headline import attempts
+from sapflow.runner.numbers import mean_numbers, numbers
+from sapflow.runner.records import Numbers
+from sapflow.runner.values import Fitted, PerImputation, Stopped
+
+
+def estimates(execution: Execution, graph: Graph, sets: AnalysisSets) -> dict[str, EstimateResult]:
+    plan = execution.setting.plan
+    return with_multiplicity(plan, {name: _estimate(execution, graph, sets, name) for name in plan.estimators})
+
+
+def _estimate(execution: Execution, graph: Graph, sets: AnalysisSets, name: str) -> EstimateResult:
+    plan, tried = execution.setting.plan, attempts(execution, graph, name)
+    *failed, used = tried
+    fallback = None
+    if failed and tried[used].status == "ok":
+        fallback = FallbackUse(
+            estimator=used, reason=" ".join(dict.fromkeys(str(tried[each].reason) for each in failed))
+        )
+    else:
+        used = name
+    fields = _fields(execution, plan.estimators[used], graph.estimators[used])
+    if failed and not fallback:
+        fields["reason"] += "".join(
+            f" Its fallback '{each}' failed too: {tried[each].reason}" for each in list(tried)[1:]
+        )
+    estimator = plan.estimators[name]
+    stands_in = estimator.role == "primary" and name not in plan.primaries_of(estimator.estimand)
+    return EstimateResult(
+        **fields,
+        role="fallback" if stands_in else estimator.role,
+        analysis_set=sets.key(graph.estimators[used].main.rows, name),
+        fallback=fallback,
+    )
+
+
+def companions(
+    execution: Execution, graph: Graph, sets: AnalysisSets, estimators: dict[str, Estimator]
+) -> dict[str, Companion]:
+    records, plan = {}, execution.setting.plan
+    for name, estimator in estimators.items():
+        nodes = graph.companions[name]
+        fields = _fields(execution, estimator, nodes) | {"conclusion": None}
+        if nodes.gap:
+            gap = numbers(execution[nodes.gap], plan.estimands[estimator.estimand].scale, plan.alpha)
+        elif nodes.main.effect and graph.estimators[name].main.effect:
+            gap = Numbers(status="skipped", reason="The two are on different scales.")
+        else:
+            gap = Numbers(status="skipped", reason="The model for clustering in one arm has no jackknife.")
+        records[name] = Companion(
+            **fields, role="supplementary", analysis_set=sets.key(nodes.main.rows), estimator=estimator, gap=gap
+        )
+    return records
+
+
+def _fields(execution: Execution, estimator: Estimator, nodes: EstimatorNodes) -> dict[str, Any]:
+    plan, main = execution.setting.plan, nodes.main
+    estimand, target = plan.estimands[estimator.estimand], target_of(plan, estimator)
+    result = numbers(execution[main.estimate], target.scale, plan.alpha)
+    fields = dict(result) | {
+        "alignment": target.verdict,
+        "estimand": estimator.estimand,
+        "method": estimator.method,
+        "scale": target.scale,
+        "target": target_words(plan, estimator, target),
+        "assumptions": [assumption_words(assumption, target.scale) for assumption in target.assumptions],
+        "subgroups": {
+            name: details.subgroups(execution, estimator, name, each) for name, each in nodes.subgroups.items()
+        },
+        "randomisation": details.randomisation(execution, estimator, nodes),
+    }
+    if result.status != "ok":
+        return fields
+    fitted = execution[main.fit]
+    fits: list[Fitted] = fitted.values if isinstance(fitted, PerImputation) else [fitted]
+    kind = plan.outcomes[estimand.outcome].type
+    means = (mean_numbers(execution[node], kind, plan.alpha) for node in main.arm_means)
+    return fields | {
+        **details.counts(execution, main.rows),
+        **dict(zip(("control_mean", "intervention_mean"), means, strict=False)),
+        "fit": None if main.imputed else _fit_summary(fitted),
+        "notes": _notes(execution, fits, nodes),
+        "conclusion": conclusion(estimand, result, plan.alpha) if target.scale == estimand.scale else None,
+        "missing_data": details.missing_data(execution, estimator, nodes),
+        "implied_weights": details.implied_weights(execution, estimator, nodes),
+        "influence": details.influence(execution, nodes, result, target.scale),
+    }
+
+
+def _fit_summary(fitted: Fitted) -> FitSummary | None:
+    fit = fitted.fit
+    if fit.model.method in ("mixed", "partially_nested"):
+        return FitSummary(cluster_variance=fit.cluster_variance, residual_variance=fit.residual_variance)
+    return FitSummary(correlation=fit.correlation) if fit.model.method == "gee" else None
+
+
+def _notes(execution: Execution, fits: list[Fitted], nodes: EstimatorNodes) -> list[str]:
+    notes = list(fits[0].rows.notes)
+    said = [note for each in fits for note in each.fit.notes]
+    notes += [note if len(fits) == 1 else f"In {said.count(note)} of {len(fits)} imputations: {note}" for note in said]
+    for covariate, subgroup in nodes.subgroups.items():
+        for level in subgroup.levels:
+            if not isinstance(fitted := execution[level.fit], Stopped):
+                notes += [f"In a subgroup of {covariate}: {note}" for note in (*fitted.rows.notes, *fitted.fit.notes)]
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,82 @@
+"""What the results themselves give cause to say."""
+
+from collections.abc import Iterator
+
+from sapflow.checks import run_rules as rules
+from sapflow.checks.rule import Finding, Severity
+from sapflow.plan.schema import Plan
+from sapflow.planner.resolve import Resolved
+from sapflow.runner.analysis_records import Companion, DiagnosticResult, EstimateResult
+from sapflow.runner.records import Attempt
+
+
+def result_findings(
+    resolved: Resolved,
+    estimates: dict[str, EstimateResult],
+    companions: dict[str, Companion],
+    diagnostics: dict[str, DiagnosticResult],
+) -> Iterator[Finding]:
+    for name, result in estimates.items():
+        yield from _estimator(name, result)
+    for name, companion in companions.items():
+        if companion.status == "failed" and estimates[name].status == "ok":
+            message = f"The aligned companion of '{name}' failed. {companion.reason}"
+            yield rules.ADDITION_FAILED.finding(("estimators", name), name, message)
+    for name, test in diagnostics.items():
+        if test.status == "failed":
+            yield rules.STEP_FAILED.finding(
+                ("diagnostics", name), name, f"Diagnostic '{name}' failed. {test.reason}", _ACT
+            )
+    for name, target in resolved.targets.items():
+        if "non_informative_cluster_size" in target.assumptions and estimates[name].status == "ok":
+            yield from _assumption_in_doubt(resolved.plan, name, diagnostics)
+
+
+_ACT = "Act on the reason, or remove this from the plan."
+
+
+def _estimator(name: str, result: EstimateResult) -> Iterator[Finding]:
+    where = ("estimators", name)
+    if result.status == "failed":
+        yield rules.STEP_FAILED.finding(where, name, f"Estimator '{name}' failed. {result.reason}")
+        return
+    if result.fallback:
+        message = (
+            f"Estimator '{name}' could not be fitted, so its result is that of its fallback "
+            f"'{result.fallback.estimator}', which is {result.alignment.replace('_', '-')}. {result.fallback.reason}"
+        )
+        severity: Severity = "error" if (result.role, result.alignment) == ("primary", "misaligned") else "warning"
+        yield rules.FALLBACK_USED.finding((*where, "fallback"), name, message, severity=severity)
+    for note in result.notes:
+        yield rules.FIT_NOTE.finding(where, name, f"Estimator '{name}': {note}")
+    for key, part, attempt in _parts(result):
+        if attempt and attempt.status == "failed":
+            yield rules.STEP_FAILED.finding((*where, key), name, f"{part} of '{name}' failed. {attempt.reason}", _ACT)
+
+
+def _parts(result: EstimateResult) -> Iterator[tuple[str, str, Attempt | None]]:
+    yield "randomisation_test", "The randomisation test", result.randomisation
+    yield "method", "The control mean", result.control_mean
+    yield "method", "The intervention mean", result.intervention_mean
+    for covariate, subgroups in result.subgroups.items():
+        for level in subgroups.levels:
+            yield "subgroups", f"Subgroup {covariate} = {level.level}", level
+        if all(level.status == "ok" for level in subgroups.levels):
+            yield "subgroups", f"The test of interaction with {covariate}", subgroups.interaction
+    for shifted in result.missing_data.shifted if result.missing_data else ():
+        yield "missing", f"The analysis with delta {shifted.delta:g}", shifted
+
+
+def _assumption_in_doubt(plan: Plan, name: str, diagnostics: dict[str, DiagnosticResult]) -> Iterator[Finding]:
+    estimand = plan.estimands[plan.estimators[name].estimand]
+    doubts = []
+    for key, result in diagnostics.items():
+        test = plan.diagnostics[key]
+        same = all(getattr(test, each) == getattr(estimand, each) for each in ("outcome", "population", "intervention"))
+        # An outcome that depends on size matters to a ratio, and not to a difference.
+        bears = test.test != "size_outcome" or estimand.scale != "difference"
+        if same and bears and result.p_value is not None and result.p_value < plan.alpha:
+            doubts.append(f"'{key}' ({'p < 0.001' if result.p_value < 0.001 else f'p = {result.p_value:.3f}'})")
+    if doubts:
+        message = f"Estimator '{name}' assumes non-informative cluster size. Evidence against: {', '.join(doubts)}."
+        yield rules.SIZE_INFORMATIVE.finding(("estimators", name), name, message)

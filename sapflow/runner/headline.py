@@ -1,0 +1,32 @@
+"""The number that stands for each estimator and diagnostic, and nothing else: what a simulation needs."""
+
+from sapflow.data.trial import Trial
+from sapflow.plan.schema import Plan
+from sapflow.planner.graph import Graph
+from sapflow.planner.references import fallback_chain
+from sapflow.planner.targets import scale_of
+from sapflow.runner.execution import Execution
+from sapflow.runner.numbers import numbers, tested
+from sapflow.runner.records import Numbers, TestNumbers
+from sapflow.runner.values import Setting
+
+
+def attempts(execution: Execution, graph: Graph, name: str) -> dict[str, Numbers]:
+    """An estimator's numbers, then its fallbacks', up to the first that could be fitted."""
+    plan, tried = execution.setting.plan, {}
+    for each in fallback_chain(plan, name):
+        value = execution[graph.estimators[each].main.estimate]
+        tried[each] = numbers(value, scale_of(plan, plan.estimators[each]), plan.alpha)
+        if tried[each].status == "ok":
+            break
+    return tried
+
+
+def headline(plan: Plan, graph: Graph, trial: Trial, seed: int) -> tuple[dict[str, Numbers], dict[str, TestNumbers]]:
+    """A fallback stands in only where it is on the same scale, so that the numbers of many runs can be averaged."""
+    execution, estimates = Execution(Setting(plan, trial, seed)), {}
+    for name, estimator in plan.estimators.items():
+        tried = attempts(execution, graph, name)
+        *_, used = tried
+        estimates[name] = tried[used if scale_of(plan, plan.estimators[used]) == scale_of(plan, estimator) else name]
+    return estimates, {name: tested(execution[each.test]) for name, each in graph.diagnostics.items()}

@@ -1,0 +1,66 @@
+"""From the link scale to the numbers that are reported."""
+
+import math
+from typing import Any
+
+from scipy import special
+
+from sapflow.plan.analyses import Scale
+from sapflow.plan.variables import OutcomeType
+from sapflow.runner.records import Numbers, TestNumbers
+from sapflow.runner.values import Stopped
+from sapflow.stats.ics_assisted import RandomisationTest
+from sapflow.stats.inference import interval, t_test
+from sapflow.stats.pooling import Pooled
+from sapflow.stats.records import Estimate, Test
+
+_LARGEST_LOG = 700.0
+
+
+def natural(value: float, scale: Scale) -> float:
+    """Infinite where a ratio is beyond a float."""
+    return value if scale == "difference" else math.exp(value) if value < _LARGEST_LOG else math.inf
+
+
+def stopped(value: Stopped) -> dict[str, Any]:
+    return {"status": value.status, "reason": value.reason}
+
+
+def estimate_of(value: Estimate | Pooled) -> Estimate:
+    return value.estimate if isinstance(value, Pooled) else value
+
+
+def numbers(value: Estimate | Pooled | Stopped, scale: Scale, alpha: float) -> Numbers:
+    if isinstance(value, Stopped):
+        return Numbers(**stopped(value))
+    estimate = estimate_of(value)
+    point, low, high = (natural(each, scale) for each in (estimate.value, *interval(estimate, alpha)))
+    if not all(map(math.isfinite, (point, low, high))):
+        return Numbers(status="failed", reason="The interval is unbounded: the data say almost nothing of this effect.")
+    p_value = t_test(estimate).p_value if estimate.se else None
+    return Numbers(estimate=point, se=estimate.se, df=estimate.df, ci_low=low, ci_high=high, p_value=p_value)
+
+
+def mean_numbers(value: Estimate | Pooled | Stopped, kind: OutcomeType, alpha: float) -> Numbers:
+    """An arm's mean. The interval of a risk or a rate is symmetric on the logit or log scale, so it stays in range."""
+    plain = numbers(value, "difference", alpha).model_copy(update={"p_value": None})
+    if plain.estimate is None or plain.ci_high is None:
+        return plain
+    mean, half = plain.estimate, plain.ci_high - plain.estimate
+    if kind == "binary" and 0 < mean < 1:
+        low, high = (float(special.expit(special.logit(mean) + sign * half / (mean * (1 - mean)))) for sign in (-1, 1))
+    elif kind == "count" and mean > 0 and half / mean < _LARGEST_LOG / 2:
+        low, high = (mean * math.exp(sign * half / mean) for sign in (-1, 1))
+    else:
+        return plain
+    return plain.model_copy(update={"ci_low": low, "ci_high": high})
+
+
+def tested(value: Test | RandomisationTest | Stopped) -> TestNumbers:
+    if isinstance(value, Stopped):
+        return TestNumbers(**stopped(value))
+    if not math.isfinite(value.statistic + value.p_value):
+        return TestNumbers(status="failed", reason="The statistic is undefined: the outcome does not vary enough.")
+    if isinstance(value, RandomisationTest):
+        return TestNumbers(statistic=value.statistic, p_value=value.p_value)
+    return TestNumbers(statistic=value.statistic, df=value.df, numerator_df=value.numerator_df, p_value=value.p_value)

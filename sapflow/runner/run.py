@@ -1,0 +1,91 @@
+"""From a resolved plan and its data to results."""
+
+from typing import TypeVar
+
+from sapflow.checks.review import review, settle
+from sapflow.data.trial import Trial
+from sapflow.design.power import solve
+from sapflow.plan.registration import Standing
+from sapflow.planner.graph import Graph, build_graph
+from sapflow.planner.resolve import Resolved
+from sapflow.runner.analysis_records import DiagnosticResult, EstimateResult
+from sapflow.runner.data_check import set_findings
+from sapflow.runner.descriptions import baseline, description
+from sapflow.runner.diagnostics import diagnostic
+from sapflow.runner.estimates import companions, estimates
+from sapflow.runner.execution import Execution
+from sapflow.runner.findings import result_findings
+from sapflow.runner.flow import AnalysisSets, enrolment
+from sapflow.runner.progress import on_terminal
+from sapflow.runner.results import Labels, Provenance, Results, Step
+from sapflow.runner.values import Setting, Stopped
+
+R = TypeVar("R", EstimateResult, DiagnosticResult)
+
+
+def run_plan(resolved: Resolved, trial: Trial, provenance: Provenance, blind: bool = False) -> Results:
+    plan, graph, reviewed = resolved.plan, build_graph(resolved), review(resolved)
+    with on_terminal(len(graph.ids)) as bar:
+        execution = Execution(Setting(plan, trial, plan.seed, bar.within))
+        for node in graph.ids:
+            bar.step(node.kind)
+            execution[node]
+    sets = AnalysisSets(plan, trial)
+    descriptions = [description(execution, sets, node) for node in graph.descriptions]
+    estimated = estimates(execution, graph, sets)
+    accompanying = companions(execution, graph, sets, resolved.companions)
+    tests = {name: diagnostic(execution, graph, sets, name) for name in plan.diagnostics}
+    findings = [
+        *reviewed.findings,
+        *trial.findings,
+        *set_findings(execution, graph, sets),
+        *result_findings(resolved, estimated, accompanying, tests),
+    ]
+    registration = reviewed.registration
+    return Results(
+        title=plan.title,
+        blind=blind,
+        estimates=_marked(estimated, registration.estimators) if registration else estimated,
+        companions=accompanying,
+        diagnostics=_marked(tests, registration.diagnostics) if registration else tests,
+        findings=settle(resolved, findings),
+        registration=registration,
+        sample_size=solve(plan) if plan.sample_size else None,
+        enrolment=enrolment(plan, trial),
+        baseline=baseline(plan, trial),
+        descriptions=descriptions,
+        analysis_sets=sets.records,
+        graph=_steps(execution, graph),
+        labels=Labels(
+            outcomes={name: each.label or trial.outcomes[name].label or name for name, each in plan.outcomes.items()},
+            covariates={
+                name: each.label or trial.covariates[name].label or name for name, each in plan.covariates.items()
+            },
+        ),
+        plan=plan,
+        plan_text=resolved.source.text,
+        provenance=provenance,
+    )
+
+
+def _marked(results: dict[str, R], standings: dict[str, Standing]) -> dict[str, R]:
+    return {name: result.model_copy(update={"registration": standings.get(name)}) for name, result in results.items()}
+
+
+def _steps(execution: Execution, graph: Graph) -> list[Step]:
+    steps = []
+    for node, name in graph.ids.items():
+        step = Step(
+            id=name,
+            kind=node.kind,
+            label=node.label,
+            inputs=[graph.ids[needed] for needed in node.inputs],
+            gives=graph.gives.get(node, []),
+            planned=node in graph.planned,
+        )
+        if isinstance(value := execution[node], Stopped):
+            own = value.origin == node
+            reason = value.reason if own else f"It needs {graph.ids[value.origin]}, which gave no result."
+            step = step.model_copy(update={"status": value.status if own else "skipped", "reason": reason})
+        steps.append(step)
+    return steps

@@ -1,0 +1,142 @@
+"""Steps from rows to an effect and its standard error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sapflow.data.randomised import probabilities
+from sapflow.errors import FitError
+from sapflow.plan.analyses import DfRule
+from sapflow.plan.base import given
+from sapflow.planner import nodes
+from sapflow.runner.steps.rows import units_of
+from sapflow.runner.values import Effect, Fitted, PerImputation, Refitted, Rows, Setting, Standardised, Units
+from sapflow.stats import fitting, standardisation
+from sapflow.stats import variance as variances
+from sapflow.stats.implied_weights import ImpliedWeights, implied_weights
+from sapflow.stats.inference import jackknife_estimate
+from sapflow.stats.partially_nested import PartiallyNestedFit, partially_nested_effect
+from sapflow.stats.pooling import Pooled, pool
+from sapflow.stats.records import ARM, Estimate, Model, Refits
+
+_AVERAGES = ("participant", "cluster")
+
+
+def fit(setting: Setting, node: nodes.Fit, rows: Rows) -> Fitted:
+    model = Model(
+        node.method, node.link, node.weights, node.effect, node.correlation, node.continuity, node.quadrature_points
+    )
+    return Fitted(rows, fitting.fit(rows.sample, model))
+
+
+def refits(setting: Setting, node: nodes.Refits, fitted: Fitted) -> Refitted:
+    units = units_of(setting, fitted.rows, node.unit)
+    if fitted.rows.weighted:
+        return Refitted(fitted, units, _with_weights_refitted(setting, fitted, units))
+    return Refitted(
+        fitted, units, fitting.leave_out(fitted.rows.sample, fitted.fit, units.of_cluster, setting.progress)
+    )
+
+
+def _with_weights_refitted(setting: Setting, fitted: Fitted, units: Units) -> Refits:
+    weighted, coefficients = given(fitted.rows.weighted), []
+    for unit, position in enumerate(units.ids):
+        try:
+            coefficients.append(fitting.fit(weighted.without(unit), fitted.fit.model).coefficients)
+        except FitError as error:
+            name = (setting.trial.strata if units.blocks else setting.trial.names)[position]
+            raise FitError(f"The refit without '{name}' failed. {error}") from None
+        if setting.progress:
+            setting.progress(unit + 1, len(units.ids))
+    return Refits(np.array(coefficients), np.zeros(len(coefficients)))
+
+
+def arm_means(setting: Setting, node: nodes.ArmMeans, refitted: Refitted) -> Standardised:
+    rows = refitted.fitted.rows
+    weights = np.column_stack([rows.sample.size, np.ones(rows.sample.clusters)])
+    if node.weight:
+        weights *= setting.trial.covariates[node.weight].values[rows.analysed.clusters, None]
+    result = standardisation.standardise(
+        rows.sample,
+        refitted.fitted.fit,
+        refitted.refits,
+        refitted.units.of_cluster,
+        probabilities(setting.plan, setting.trial, rows.analysed),
+        weights,
+        node.marginalise,
+    )
+    return Standardised(refitted, result.means, result.replicates)
+
+
+def implied(setting: Setting, node: nodes.ImpliedWeights, fitted: Fitted) -> ImpliedWeights:
+    return implied_weights(fitted.rows.sample, fitted.fit)
+
+
+def coefficient(setting: Setting, node: nodes.Coefficient, refitted: Refitted) -> Effect:
+    fitted = refitted.fitted
+    return Effect(
+        float(fitted.fit.coefficients[ARM]), refitted.refits.coefficients[:, ARM], fitted.rows, refitted.units
+    )
+
+
+def contrast(setting: Setting, node: nodes.Contrast, means: Standardised) -> Effect:
+    average = _AVERAGES.index(node.average)
+    value = float(standardisation.contrast(means.means[average], node.link))
+    replicates = standardisation.contrast(means.replicates[:, average], node.link)
+    return Effect(value, replicates, means.refitted.fitted.rows, means.refitted.units)
+
+
+def arm_mean(setting: Setting, node: nodes.ArmMean, means: Standardised) -> Effect:
+    average, arm = _AVERAGES.index(node.average), int(node.arm == "intervention")
+    value, replicates = float(means.means[average, arm]), means.replicates[:, average, arm]
+    return Effect(value, replicates, means.refitted.fitted.rows, means.refitted.units)
+
+
+def gap(setting: Setting, node: nodes.Gap, first: Effect, second: Effect) -> Effect:
+    value, replicates = first.value - second.value, first.replicates - second.replicates
+    # Two routes to one number differ by rounding, which must not pass for a finding.
+    rounding = 1e-7 * float(np.ptp(first.replicates)) + 1e-12 * abs(first.value)
+    if max(abs(value), np.abs(replicates).max()) <= rounding:
+        value, replicates = 0.0, np.zeros_like(replicates)
+    return replace(first, value=value, replicates=replicates)
+
+
+def degrees_of_freedom(setting: Setting, rows: Rows, units: Units, df: DfRule | float) -> DfRule | float:
+    """A rule that depends on the design becomes a number."""
+    if df in ("between_within", "units_minus_one") and given(setting.plan.design).type == "one_arm_clustered":
+        count = int(rows.sample.arm.sum())  # Unclustered participants say nothing of the variation between clusters.
+    elif df == "units_minus_one":
+        count = len(units.ids)
+    else:
+        return df
+    if count < 2:
+        raise FitError("Too few clusters or blocks: a variance needs at least two independent units.")
+    return float(count - 1)
+
+
+def variance(setting: Setting, node: nodes.Variance, fitted: Fitted) -> Estimate:
+    units = units_of(setting, fitted.rows, node.unit)
+    df = degrees_of_freedom(setting, fitted.rows, units, node.df)
+    if isinstance(fitted.fit, PartiallyNestedFit):
+        assert df in ("satterthwaite", "normal") or isinstance(df, float)
+        return partially_nested_effect(fitted.rows.sample, fitted.fit, df)
+    return variances.coefficient(fitted.rows.sample, fitted.fit, node.variance, df, units.of_cluster)
+
+
+def jackknife(setting: Setting, node: nodes.Jackknife, effect: Effect) -> Estimate:
+    rule = degrees_of_freedom(setting, effect.rows, effect.units, node.df)
+    df = variances.degrees_of_freedom(effect.rows.sample, rule, effect.units.of_cluster)
+    estimate = replace(jackknife_estimate(effect.value, effect.replicates), df=df)
+    if isinstance(node.effect, nodes.Coefficient | nodes.Contrast):
+        # Rounding leaves a trace of variance where the clusters of each arm have the same mean.
+        link = node.effect.link if isinstance(node.effect, nodes.Contrast) else node.effect.refits.fit.link
+        scale = float(np.abs(effect.rows.sample.means).max()) if link == "identity" else 1.0
+        if estimate.se <= 1e-13 * scale:
+            raise FitError("The standard error is zero: the outcome does not vary between the clusters of an arm.")
+    return estimate
+
+
+def pooled(setting: Setting, node: nodes.Pooled, estimates: PerImputation) -> Pooled:
+    if not any(each.se or each.value for each in estimates.values):  # the gap between two routes to one number
+        return Pooled(estimates.values[0], 0.0, 0.0)
+    return pool(estimates.values)

@@ -1,0 +1,48 @@
+"""Steps that give rows to fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sapflow.data.analysis_set import analysed
+from sapflow.plan.analyses import Unit
+from sapflow.plan.base import given
+from sapflow.planner import nodes
+from sapflow.runner.values import PerImputation, Rows, Setting, Units
+from sapflow.stats.imputation import Imputations, impute
+from sapflow.stats.standardisation import with_context
+from sapflow.stats.weighting import weighted_samples
+
+
+def units_of(setting: Setting, rows: Rows, unit: Unit) -> Units:
+    clusters = rows.analysed.clusters
+    if unit == "cluster":
+        return Units(np.arange(len(clusters)), clusters, blocks=False)
+    ids, of_cluster = np.unique(setting.trial.stratum[clusters], return_inverse=True)
+    return Units(of_cluster, ids, blocks=True)
+
+
+def analysis_set(setting: Setting, node: nodes.AnalysisSet) -> Rows:
+    rows = analysed(setting.plan, setting.trial, node)
+    return Rows(rows, rows.sample, rows.notes)
+
+
+def weighting(setting: Setting, node: nodes.Weighting, rows: Rows) -> Rows:
+    predictors, units = given(rows.analysed.predictors), units_of(setting, rows, node.unit)
+    weighted = weighted_samples(rows.sample, predictors.values, units.of_cluster, predictors.names)
+    return Rows(rows.analysed, weighted.sample, rows.notes + weighted.notes, weighted)
+
+
+def imputation(setting: Setting, node: nodes.Imputation, rows: Rows) -> tuple[Rows, Imputations]:
+    predictors = given(rows.analysed.predictors)
+    return rows, impute(rows.sample, predictors.values, node.imputations, setting.generator(node), predictors.names)
+
+
+def completed(setting: Setting, node: nodes.Completed, imputed: tuple[Rows, Imputations]) -> PerImputation:
+    rows, imputations = imputed
+    notes = rows.notes + imputations.notes
+    return PerImputation([Rows(rows.analysed, sample, notes) for sample in imputations.completed(node.delta)])
+
+
+def context(setting: Setting, node: nodes.Context, rows: Rows) -> Rows:
+    return replace(rows, sample=with_context(rows.sample))

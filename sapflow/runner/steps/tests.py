@@ -1,0 +1,69 @@
+"""Steps that test or describe."""
+
+import numpy as np
+
+from sapflow.data.randomised import allocations
+from sapflow.errors import NothingToCompute
+from sapflow.plan.base import given
+from sapflow.planner import nodes
+from sapflow.runner.steps.effects import degrees_of_freedom
+from sapflow.runner.steps.rows import units_of
+from sapflow.runner.values import Effect, Rows, Setting
+from sapflow.stats import icc as correlation
+from sapflow.stats import ics_assisted, ics_regression
+from sapflow.stats.inference import t_test
+from sapflow.stats.randomisation_effect import EffectTest, effect_test
+from sapflow.stats.records import Estimate, Model, Test
+from sapflow.stats.subgroups import interaction_test
+
+
+def subgroup_interaction(setting: Setting, node: nodes.SubgroupInteraction, *effects: Effect) -> Test:
+    values, replicates = [each.value for each in effects], [each.replicates for each in effects]
+    return interaction_test(values, replicates, [each.units.ids for each in effects])
+
+
+def effect_randomisation(setting: Setting, node: nodes.EffectRandomisation, rows: Rows) -> EffectTest:
+    return effect_test(
+        rows.sample,
+        node.link,
+        node.weights,
+        node.effect,
+        node.continuity,
+        allocations(setting.trial, rows.analysed),
+        node.permutations,
+        setting.plan.alpha,
+        setting.generator(node),
+    )
+
+
+def model_assisted(setting: Setting, node: nodes.ModelAssisted, rows: Rows) -> Test:
+    return ics_assisted.model_assisted(rows.sample)
+
+
+def size_randomisation(setting: Setting, node: nodes.SizeRandomisation, rows: Rows) -> ics_assisted.RandomisationTest:
+    design = allocations(setting.trial, rows.analysed)
+    return ics_assisted.randomisation(rows.sample, design, node.permutations, setting.generator(node))
+
+
+def size_regression(setting: Setting, node: nodes.SizeRegression, rows: Rows) -> Test:
+    df = degrees_of_freedom(setting, rows, units_of(setting, rows, "cluster"), node.df)
+    if node.test == "interaction":
+        return ics_regression.interaction(rows.sample, node.link, node.size, node.threshold, node.variance, df)
+    model = Model(node.model, node.link, quadrature_points=node.quadrature_points)
+    return ics_regression.size_outcome(rows.sample, model, node.size, node.threshold, node.variance, df)
+
+
+def unequal_sizes(setting: Setting, node: nodes.UnequalSizes, rows: Rows) -> None:
+    if np.ptp(rows.sample.size) <= 1e-12 * rows.sample.size.max():
+        raise NothingToCompute("All clusters have the same size, so the participant and cluster averages coincide.")
+
+
+def averages_differ(setting: Setting, node: nodes.AveragesDiffer, sizes_differ: None, gap: Estimate) -> Test:
+    return t_test(gap)
+
+
+def icc(setting: Setting, node: nodes.Icc, rows: Rows) -> correlation.Icc:
+    sample = rows.sample
+    if given(setting.plan.design).type == "one_arm_clustered":
+        sample = sample.of_clusters(sample.arm == 1)
+    return correlation.icc(sample, setting.plan.alpha)

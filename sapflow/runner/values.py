@@ -1,0 +1,97 @@
+"""What passes along the edges of the graph."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from sapflow.data.analysis_set import Analysed
+from sapflow.data.trial import Trial
+from sapflow.plan.schema import Plan
+from sapflow.planner.nodes import Node
+from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.records import Fit, Refits
+from sapflow.stats.sample import Sample
+from sapflow.stats.weighting import Weighted
+
+Progress = Callable[[int, int], None]
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What every step may consult."""
+
+    plan: Plan
+    trial: Trial
+    seed: int
+    progress: Progress | None = None  # within one long step
+
+    def generator(self, node: Node) -> np.random.Generator:
+        """A node's own random numbers, which no other node can disturb."""
+        digest = hashlib.sha256(f"{self.seed} {node.identity}".encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest, "big"))
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    analysed: Analysed
+    sample: Sample  # as it is fitted: weighted, completed, or with contextual terms
+    notes: tuple[str, ...] = ()
+    weighted: Weighted | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The U independent units of an analysis set: its clusters, or their blocks."""
+
+    of_cluster: Ints  # (M,) 0 to U - 1
+    ids: Ints  # (U,) their positions among the trial's clusters or strata
+    blocks: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    rows: Rows
+    fit: Fit
+
+
+@dataclass(frozen=True, eq=False)
+class Refitted:
+    fitted: Fitted
+    units: Units
+    refits: Refits
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    """By average (participant, cluster) and arm (control, intervention)."""
+
+    refitted: Refitted
+    means: Floats  # (2, 2)
+    replicates: Floats  # (U, 2, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Effect:
+    """A value on the link scale, and the same without each unit."""
+
+    value: float
+    replicates: Floats  # (U,)
+    rows: Rows
+    units: Units
+
+
+@dataclass(frozen=True)
+class PerImputation:
+    values: list[Any]
+
+
+@dataclass(frozen=True)
+class Stopped:
+    """A node that has no value: it failed, it had nothing to compute, or one of its inputs did not come."""
+
+    status: Literal["failed", "skipped"]
+    reason: str
+    origin: Node  # where the trouble arose
