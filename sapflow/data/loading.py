@@ -1,0 +1,156 @@
+"""From a plan and its files to a trial. Every fault that can be found in one pass is reported at once."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sapflow.data import balance_checks, design_checks, value_checks
+from sapflow.data.allocation import arms_of_clusters, arms_of_rows, find_strata, keys_of_strata, stratum_names
+from sapflow.data.blinding import dummy_arms
+from sapflow.data.categories import Typed
+from sapflow.data.clusters import Clusters, find_clusters, pseudonyms
+from sapflow.data.faults import Faults, fault
+from sapflow.data.inputs import Inputs, file_record, read_inputs
+from sapflow.data.populations import find_members
+from sapflow.data.space import read_space
+from sapflow.data.trial import CovariateValues, Trial
+from sapflow.data.variables import Variables
+from sapflow.data.words import key
+from sapflow.plan.base import given
+from sapflow.planner.resolve import Resolved
+from sapflow.stats.arrays import Floats, Ints
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_FEW_CLUSTERS = 3  # A level that fewer clusters share could identify them.
+
+
+def load_trial(resolved: Resolved, data: "Path | DataFrame | None" = None, blind: bool = False) -> Trial:
+    """Raises DataError. `data` takes the place of the plan's `data.path`; `blind` draws a dummy allocation."""
+    plan, faults = resolved.plan, Faults()
+    _require_design(resolved, blind)
+    design = given(plan.design)
+    inputs = read_inputs(resolved, data, blind, faults)
+    clusters, arm = _clusters_and_arms(inputs, blind)
+    cluster = clusters.of_rows[inputs.data]
+    variables = Variables(inputs, clusters)
+    variables.read_all()
+    participants = _participants(variables)
+    enrolled = np.bincount(cluster, participants, len(clusters.ids)).astype(np.float64)
+    populations = find_members(variables, enrolled[cluster])
+    covariates = {name: _public(variables, name) for name in variables.covariates}
+    stratum, strata, space = np.zeros(0, np.intp), tuple[str, ...](), None
+    if all(name in covariates for name in design.randomisation.strata):
+        with faults.gathering():
+            stratum, strata = _strata(variables, covariates)
+    _check_variables(variables)
+    if design.randomisation.space:
+        with faults.gathering():
+            path = resolved.source.beside(design.randomisation.space)
+            space = read_space(inputs, clusters, path, None if faults.errors else arm)
+    faults.stop_if_any()
+    allocations = space.allocations if space else None
+    trial = Trial(
+        cluster=cluster,
+        names=tuple(clusters.names),
+        arm=dummy_arms(plan, stratum, strata, allocations) if arm is None else arm,
+        stratum=stratum,
+        strata=strata,
+        outcomes=variables.outcomes,
+        covariates={name: CovariateValues(each.values, each.levels, each.label) for name, each in covariates.items()},
+        populations=populations,
+        space=allocations,
+        files=(
+            *(file_record(each.role, each.table, each.stated) for each in inputs.files),
+            *([space.record] if space else []),
+        ),
+    )
+    faults.findings += design_checks.check_structure(design, trial, clusters.real)
+    if not blind:
+        faults.findings += design_checks.check_allocation(design, trial)
+        faults.findings += balance_checks.check_recruitment(plan, trial, enrolled)
+        faults.findings += balance_checks.check_missingness(plan, trial, participants)
+    return replace(trial, findings=tuple(dict.fromkeys(faults.findings)))
+
+
+def _require_design(resolved: Resolved, blind: bool) -> None:
+    design, place = resolved.plan.design, str(resolved.source.path)
+    if design is None:
+        raise fault(place, "The plan has no `design`, so its data cannot be read.", "add the `cluster` and the `arm`.")
+    if blind and design.type == "one_arm_clustered":
+        found = "A trial with clustering in one arm cannot be run blind: having a cluster shows a participant's arm."
+        raise fault(place, found, "try the plan on simulated data instead.")
+
+
+def _clusters_and_arms(inputs: Inputs, blind: bool) -> tuple[Clusters, Ints | None]:
+    design, faults = given(inputs.plan.design), inputs.faults
+    by_row, clusters, arm = {}, None, None
+    for column in [] if blind else inputs.columns(design.arm.column):
+        by_row[column] = arms_of_rows(inputs, column)
+    unclustered = np.zeros(len(inputs.data.rows), bool)
+    if design.type == "one_arm_clustered":
+        unclustered = next(iter(by_row.values())) <= 0
+    with faults.gathering():
+        clusters = find_clusters(inputs, unclustered)
+        arm = None if blind else arms_of_clusters(inputs, clusters, by_row)
+    if clusters is None:
+        faults.stop_if_any()
+    return given(clusters), arm
+
+
+def _participants(variables: Variables) -> Floats:
+    """(N,) How many each row stands for: its largest number of trials, or else one."""
+    trials = [outcome.trials for outcome in variables.outcomes.values() if outcome.trials is not None]
+    participants: Floats = np.nan_to_num(np.fmax.reduce(trials)) if trials else np.ones(len(variables.inputs.data.rows))
+    return participants
+
+
+def _public(variables: Variables, name: str) -> Typed:
+    """Where the plan keeps cluster names out, so are levels that could identify a cluster, unless it lists them."""
+    plan, clusters, typed = variables.inputs.plan, variables.clusters, variables.covariates[name]
+    covariate, known = plan.covariates[name], ~np.isnan(typed.values)
+    if plan.report.cluster_names or covariate.type != "categorical" or covariate.levels or not known.any():
+        return typed
+    by_cluster = covariate.level == "cluster"
+    cluster = np.arange(len(known)) if by_cluster else clusters.of_rows[variables.inputs.data]
+    pairs = np.unique(typed.values[known].astype(np.intp) * len(clusters.ids) + cluster[known])
+    few = np.bincount(pairs // len(clusters.ids)) < _FEW_CLUSTERS
+    shares_ids = {key(level) for level in typed.levels if isinstance(key(level), str)} & set(map(key, clusters.ids))
+    matched = (
+        given(plan.design).randomisation.scheme == "matched_pairs" and name in given(plan.design).randomisation.strata
+    )
+    if (few.any() if by_cluster else few.mean() > 0.5) or shares_ids or matched:
+        return replace(typed, levels=tuple(pseudonyms(name, list(typed.levels), clusters.secret)))
+    return typed
+
+
+def _strata(variables: Variables, public: dict[str, Typed]) -> tuple[Ints, tuple[str, ...]]:
+    inputs, randomisation = variables.inputs, given(variables.inputs.plan.design).randomisation
+    stratum, combinations = find_strata(inputs, variables.clusters, variables.covariates)
+    if isinstance(randomisation.probability, dict):
+        parts = [variables.covariates[name] for name in randomisation.strata]
+        return stratum, tuple(keys_of_strata(inputs, parts, combinations, list(randomisation.probability)))
+    return stratum, tuple(stratum_names([public[name] for name in randomisation.strata], combinations))
+
+
+def _check_variables(variables: Variables) -> None:
+    inputs, clusters, plan = variables.inputs, variables.clusters, variables.inputs.plan
+    cluster = clusters.of_rows[inputs.data]
+    clustered = cluster < clusters.real
+    weights = {estimand.weight for estimand in plan.estimands.values()}
+    for name, typed in variables.covariates.items():
+        if plan.covariates[name].level == "participant":
+            value_checks.constant_in_clusters(inputs, name, typed.values[clustered], cluster[clustered])
+        elif name in weights:
+            with inputs.faults.gathering():
+                place = inputs.columns(given(plan.covariates[name].column))[-1].place
+                found = f"The weight `{name}` is missing, zero or negative in cluster"
+                clusters.refuse(~(typed.values > 0), place, found, "give every cluster a positive weight.")
+    if plan.data.id:
+        with inputs.faults.gathering():
+            value_checks.repeated_ids(inputs, plan.data.id, np.minimum(cluster, clusters.real))
+    for file in inputs.files:
+        value_checks.how_it_was_read(inputs, file)

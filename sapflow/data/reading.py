@@ -1,0 +1,80 @@
+"""From a file of any format, or a DataFrame, to a table. The format is told from the content, not from the name."""
+
+import bz2
+import gzip
+import hashlib
+import lzma
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+from sapflow import limits
+from sapflow.data.faults import fault
+from sapflow.data.table import Table, Unreadable
+from sapflow.data.text_files import read_text
+from sapflow.plan.sources import DataFile
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+}
+
+
+def read_table(
+    source: "Path | DataFrame", stated: DataFile, wanted: Sequence[str] | None, words: Sequence[str] = ()
+) -> Table:
+    """Keeps the `wanted` columns, or all. `words` are values that the plan expects to find."""
+    name = str(source) if isinstance(source, Path) else "DataFrame"
+    try:
+        table = _read_file(source, stated, wanted, words) if isinstance(source, Path) else _read_frame(source, wanted)
+    except Unreadable as error:
+        raise fault(name, *error.args) from None
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        if reason := getattr(error, "strerror", None):
+            raise fault(name, f"Cannot read it: {reason}.", "check the path.") from None
+        raise fault(name, f"It is damaged or cut short: {error}.", "copy or save it again.") from None
+    except MemoryError:
+        raise fault(name, "There is not enough memory to read it.", "save only the columns that you need.") from None
+    if not len(table.rows):
+        raise fault(name, "It has no rows of data.", "check that this is the right file.")
+    table.name = name
+    return table
+
+
+def _read_frame(frame: "DataFrame", wanted: Sequence[str] | None) -> Table:
+    from pandas import DataFrame
+
+    from sapflow.data.frames import content_hash, read_frame
+
+    if not isinstance(frame, DataFrame):
+        raise Unreadable(f"The data are a {type(frame).__name__}.", "give a path or a pandas DataFrame.")
+    table = read_frame(frame, wanted)
+    table.format, table.sha256 = "DataFrame", content_hash(table)
+    return table
+
+
+def _read_file(path: Path, stated: DataFile, wanted: Sequence[str] | None, words: Sequence[str]) -> Table:
+    if "\0" in str(path) or (path.exists() and not path.is_file()):
+        raise Unreadable("It is not an ordinary file.", "save the data in a file, and give its path.")
+    if path.stat().st_size > limits.DATA_BYTES:
+        raise Unreadable(f"It is larger than {limits.DATA_BYTES:,} bytes, the limit.", "save fewer columns.")
+    with path.open("rb") as file:
+        start = file.read(8)
+    compression, decompress = next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), ("", open))
+
+    def opener() -> IO[bytes]:
+        stream: IO[bytes] = decompress(path, "rb")
+        return stream
+
+    table = read_text(opener, stated, wanted, words)
+    table.format = "text"
+    if compression:
+        table.detected["compression"] = compression
+    with path.open("rb") as file:
+        table.sha256 = hashlib.file_digest(file, "sha256").hexdigest()
+    return table

@@ -1,0 +1,163 @@
+"""A table as it was read, before any cell is given a meaning. Every format ends here."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sapflow import limits
+from sapflow.data.faults import counted, fault, listed, quoted
+from sapflow.data.words import Names, number_text, tidy
+from sapflow.errors import DataError
+from sapflow.stats.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The N cells of a column, as D distinct values, so that each is typed once."""
+
+    codes: Ints  # (N,) a position among the distinct values, each of which is used
+    stored: Floats  # (D,) the value, where the file stores a number; NaN for text and for an empty cell
+    written: list[str] | None = None  # (D,) as text; None where all are stored numbers
+    value_labels: dict[str, str] = field(default_factory=dict)  # by the text of the code
+    order: tuple[str, ...] = ()  # the levels of a factor
+    label: str | None = None
+
+    @cached_property
+    def texts(self) -> list[str]:
+        """(D,) An empty cell is the empty text."""
+        return [number_text(each) for each in self.stored.tolist()] if self.written is None else self.written
+
+    def described(self, **description: Any) -> "Cells":
+        return replace(self, **description)
+
+
+def number_cells(numbers: Any) -> Cells:
+    """From an array of floats. A 4-byte float is read as the short decimal that it stands for: 0.1, not 0.100000001."""
+    distinct, codes = np.unique(numbers, return_inverse=True)
+    return Cells(codes, (distinct.astype(str) if distinct.dtype.itemsize < 8 else distinct).astype(np.float64))
+
+
+class CellCollector:
+    """Gathers a column, batch by batch, from text, numbers, booleans, dates and None."""
+
+    def __init__(self, text_only: bool = False) -> None:
+        self._text_only = text_only
+        self._positions: dict[Any, int] = {}
+        self._batches: list[Ints] = [np.empty(0, np.intp)]
+
+    def add(self, values: Sequence[Any]) -> "CellCollector":
+        positions = self._positions
+        cells = values if self._text_only else [each if type(each) is str else _cell(each) for each in values]
+        self._batches.append(np.array([positions.setdefault(each, len(positions)) for each in cells], np.intp))
+        return self
+
+    def cells(self) -> Cells:
+        codes, distinct = np.concatenate(self._batches), list(self._positions)
+        if self._text_only:
+            return Cells(codes, np.full(len(distinct), np.nan), list(map(tidy, distinct)))
+        pairs = [(tidy(each), np.nan) if isinstance(each, str) else each for each in distinct]
+        return Cells(codes, np.array([number for _, number in pairs], np.float64), [text for text, _ in pairs])
+
+
+def _cell(value: Any) -> str | tuple[str, float]:
+    """Text, or a stored number with its text."""
+    if isinstance(value, bool | np.bool_):
+        return ("TRUE", 1.0) if value else ("FALSE", 0.0)
+    if isinstance(value, int | np.integer):
+        return (str(value), float(value)) if abs(int(value)) < 1e300 else "inf"
+    if isinstance(value, float | np.floating):
+        return (number_text(float(str(value))), float(str(value))) if value == value else ""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", errors="backslashreplace")
+    return "" if value is None else str(value)
+
+
+def cell_text(value: Any) -> str:
+    cell = _cell(value)
+    return tidy(cell) if isinstance(cell, str) else cell[0]
+
+
+@dataclass(eq=False)
+class Table:
+    header: list[str]  # every column's name
+    kept: dict[int, Cells]  # by position in the header
+    rows: Ints  # (N,) the number of each row, as the file's own program shows it
+    detected: dict[str, str] = field(default_factory=dict)
+    short_rows: list[int] = field(default_factory=list)  # with fewer cells than the header
+    name: str = ""
+    format: str = ""
+    sha256: str = ""
+
+    def column(self, name: str) -> "Column | None":
+        found = Names(self.header).find(name)
+        if len(found) > 1:
+            places = listed(f"{position + 1} ({quoted(self.header[position])})" for position in found)
+            raise fault(
+                self.name, f"The column {quoted(name)} appears more than once: columns {places}.", "rename one."
+            )
+        return self.at(found[0]) if found else None
+
+    def at(self, position: int) -> "Column":
+        return Column(self, self.header[position] or f"number {position + 1}", self.kept[position])
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells that know where they are."""
+
+    table: Table
+    name: str
+    cells: Cells
+
+    @property
+    def place(self) -> str:
+        return f"{self.table.name}, column {quoted(self.name)}"
+
+    def shown(self, value: int) -> str:
+        text = self.cells.texts[value]
+        label = self.cells.value_labels.get(text)
+        return (quoted(text) if text else "an empty cell") + (f" = {quoted(label)}" if label else "")
+
+    def at_row(self, row: int) -> str:
+        return f"{self.shown(self.cells.codes[row])} (row {self.table.rows[row]})"
+
+    def refuse_rows(self, bad: Bools, found: str, fix: str) -> None:
+        """Raise if any of the (N,) rows is marked, with the first row of each of the first few values."""
+        if bad.any():
+            raise self.fault(np.flatnonzero(bad), found, fix)
+
+    def refuse_values(self, bad: Bools, found: str, fix: str) -> None:
+        """Raise if any of the (D,) distinct values is marked."""
+        self.refuse_rows(bad[self.cells.codes], found, fix)
+
+    def fault(self, rows: Ints, found: str, fix: str) -> DataError:
+        firsts = np.sort(rows[np.unique(self.cells.codes[rows], return_index=True)[1]])
+        examples = listed(map(self.at_row, firsts[:5]), len(firsts))
+        extent = f", in {counted(len(rows), 'row')}" if len(rows) > len(firsts) else ""
+        return fault(self.place, f"{found}: {examples}{extent}.", fix)
+
+
+def positions_of(header: Sequence[str], wanted: Sequence[str] | None) -> list[int]:
+    """The columns to keep: those that the names match, or all."""
+    if len(header) > limits.COLUMNS:
+        raise Unreadable(f"It has more than {limits.COLUMNS:,} columns, the limit.", "save only those that you need.")
+    names = Names(header)
+    return list(range(len(header))) if wanted is None else sorted({at for name in wanted for at in names.find(name)})
+
+
+def check_size(rows: int, columns: int = 1) -> None:
+    fix = "check that this is the trial's data. Binary outcomes can be given as events out of `trials`."
+    if rows > limits.ROWS:
+        raise Unreadable(f"It has more than {limits.ROWS:,} rows, the limit.", fix)
+    if rows * columns > limits.CELLS:
+        raise Unreadable(f"The columns to be read hold more than {limits.CELLS:,} cells, the limit.", fix)
+
+
+class Unreadable(Exception):
+    """A file is not a table. `read_table` adds its name."""
+
+    def __init__(self, found: str, fix: str) -> None:
+        super().__init__(found, fix)

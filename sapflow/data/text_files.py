@@ -1,0 +1,103 @@
+"""CSV, TSV and their relatives, as people save them. The file is streamed, and every cell stays text."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import IO
+
+from sapflow import limits
+from sapflow.data.encodings import find_encoding
+from sapflow.data.grid import Row, Top, read_grid, read_top
+from sapflow.data.table import Table, Unreadable, check_size
+from sapflow.plan.sources import DataFile
+
+Opener = Callable[[], IO[bytes]]
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_QUOTES = 'close or remove the quotation mark; inside a quoted cell, write it twice ("").'
+
+
+def read_text(opener: Opener, stated: DataFile, wanted: Sequence[str] | None, words: Sequence[str]) -> Table:
+    def chunks() -> Iterator[bytes]:
+        with opener() as file:
+            yield from iter(lambda: file.read(limits.LINE_BYTES), b"")
+
+    _check_extent(chunks())
+    encoding, assumed = find_encoding(chunks, stated.encoding, [*(wanted or ()), *words])
+    csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
+    with io.TextIOWrapper(opener(), encoding) as file:  # Every kind of line end becomes \n.
+        start = file.read(250_000) + file.readline()
+        if "\0" in start:
+            raise Unreadable("It is not text, nor any other format that sapflow reads.", "save the data as CSV.")
+        announced = _SEP_LINE.fullmatch(start.partition("\n")[0].strip(" "))
+        skip = int(bool(announced))
+        delimiter = DELIMITERS.get(stated.delimiter or "", stated.delimiter) or (announced[1] if announced else None)
+        delimiter = delimiter or _find_delimiter(start, wanted, stated.header_row)
+        if delimiter in '"\n':
+            raise Unreadable("Its `sep=` line names no usable delimiter.", "remove that line.")
+        file.seek(0)
+        rows = _rows(islice(file, skip, None), delimiter, skip)
+        if not (top := read_top(rows, wanted, stated.header_row)):
+            raise Unreadable("It has no header row.", "check the file, and any `header_row` in the plan.")
+        table = read_grid(top, rows, wanted, text_only=True)
+    name = next((name for name, character in DELIMITERS.items() if character == delimiter), delimiter)
+    table.detected |= {"encoding": f"{encoding} (assumed)" if assumed else encoding, "delimiter": name}
+    return table
+
+
+def _check_extent(chunks: Iterator[bytes]) -> None:
+    """One quick pass, so that a file past a limit is refused before it costs any memory."""
+    size = feeds = returns = 0
+    for chunk in chunks:
+        size, feeds, returns = size + len(chunk), feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+        if len(chunk) == limits.LINE_BYTES and b"\n" not in chunk and b"\r" not in chunk:
+            raise Unreadable(f"A line is longer than {limits.LINE_BYTES:,} bytes, the limit.", "save the data as CSV.")
+        check_size(max(feeds, returns) - 1)
+        if size > limits.DATA_BYTES:
+            found = f"Decompressed, it is larger than {limits.DATA_BYTES:,} bytes, the limit."
+            raise Unreadable(found, "save only the columns that the plan uses.")
+
+
+def _find_delimiter(start: str, wanted: Sequence[str] | None, header_row: int | None) -> str:
+    """The one that reveals most of the wanted columns, and then the one that makes even rows."""
+
+    def merit(delimiter: str) -> tuple[int, bool, bool, int]:
+        top: Top | None = None
+        with suppress(csv.Error):
+            rows = enumerate(csv.reader(io.StringIO(start), delimiter=delimiter, skipinitialspace=True), 1)
+            top = read_top(rows, wanted, header_row) if delimiter in start else None
+        if top is None or len(top.names) < 2:
+            return (0, False, False, 0)
+        return (top.matches, top.usual_width - len(top.names) in (0, 1), delimiter != " ", len(top.names))
+
+    return max(DELIMITERS.values(), key=merit)
+
+
+def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    if delimiter == " ":
+        lines = (line.strip(" \n") + "\n" for line in lines)
+    else:
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    number, line = skipped, 0
+    try:
+        for number, cells in enumerate(reader, skipped + 1):
+            if reader.line_num > line + 1:
+                _refuse_swallowed(number, cells, delimiter)
+            line = reader.line_num
+            yield number, cells
+    except csv.Error:
+        raise Unreadable(f"Row {number + 1} has a quotation mark that does not close its cell.", _QUOTES) from None
+
+
+def _refuse_swallowed(number: int, cells: list[str], delimiter: str) -> None:
+    """Two stray quotation marks make one cell of all between them. Then each of its lines has a whole row's cells."""
+    lines = delimiter.join(cells).split("\n")
+    if len(cells) > 1 and all(line.count(delimiter) == len(cells) - 1 for line in lines if line):
+        raise Unreadable(f"Row {number} has a quotation mark that takes the rows after it into one cell.", _QUOTES)

@@ -1,0 +1,138 @@
+"""Findings on single columns and files: what was read in a way that the user should confirm."""
+
+import re
+
+import numpy as np
+
+from sapflow.checks import data_rules as rules
+from sapflow.data.categories import Typed, missing_values
+from sapflow.data.faults import counted, fault, listed, quoted
+from sapflow.data.inputs import Input, Inputs
+from sapflow.data.table import Column
+from sapflow.data.words import NOT_A_NUMBER, Key, key, number_text
+from sapflow.plan.base import Where
+from sapflow.plan.variables import Covariate, Outcome
+from sapflow.stats.arrays import Floats, Ints
+
+_LONG_CODES = [float(digit * n) for digit in "6789" for n in range(2, 10)] + [
+    10.0**n - less for n in range(2, 10) for less in (2, 3)
+]
+_USUAL_CODES = np.array(
+    [-1, *(sign * code for sign in (1, -1) for code in (7, 8, 9, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, *_LONG_CODES))]
+)
+_ERROR_WORD = re.compile(r"#n/a|#null!|null|<na>")
+
+
+def undeclared_codes(inputs: Inputs, column: Column, values: Floats, where: Where) -> None:
+    """A customary code that lies further from the other values than they spread, or is the only negative value."""
+    coded = np.isin(values, _USUAL_CODES)
+    others = values[~coded & ~np.isnan(values)]
+    if not where or not coded.any() or len(others) < 5 or (spread := np.ptp(others)) == 0:
+        return
+    codes = np.unique(values[coded])
+    gaps = np.maximum(others.min() - codes, codes - others.max())
+    far = (gaps > np.where(np.abs(codes) < 10, 3, 1) * spread) & (codes != -1)
+    negative = (others.min() >= 0) & ((codes < -1) | ((codes == -1) & (others.min() > 0) & (gaps > spread / 10)))
+    if len(suspects := codes[far | negative]):
+        rows = counted(int(np.isin(values, suspects).sum()), "row")
+        message = (
+            f"Column {quoted(column.name)} holds {listed(map(number_text, suspects))} in {rows}, far from all its "
+            "other values. That looks like a code for a missing value, but is analysed as a real one."
+        )
+        inputs.faults.findings.append(rules.UNDECLARED_CODE.finding(where, column.name, message))
+
+
+def doubtful_levels(inputs: Inputs, column: Column, typed: Typed, where: Where, declared: bool) -> None:
+    """For categories that the plan does not list."""
+    findings, keys = inputs.faults.findings, [key(each[0]) for each in typed.spellings]
+    if words := [quoted(typed.levels[at]) for at, each in enumerate(keys) if _means_missing(each)]:
+        message = f"Column {quoted(column.name)} holds {listed(words)} among words, so it is a category, not missing."
+        findings.append(rules.WORD_FOR_MISSING.finding(where, column.name, message))
+    if not declared:
+        return
+    if keys and not any(isinstance(each, str) for each in keys):
+        numbers = np.array([*map(float, keys), np.nan])[np.nan_to_num(typed.values, nan=-1).astype(np.intp)]
+        undeclared_codes(inputs, column, numbers, where)
+    texts = set(column.cells.texts)
+    if merged := [written for each in typed.spellings if len(written := sorted(texts.intersection(each))) > 1]:
+        examples = "; ".join(listed(map(quoted, each)) for each in merged[:5])
+        message = (
+            f"Column {quoted(column.name)} spells some levels in more than one way, and each was read as one level"
+        )
+        message += f": {examples}." if inputs.plan.report.cluster_names else "."
+        findings.append(rules.SPELLINGS_MERGED.finding(where, column.name, message))
+
+
+def _means_missing(word: Key) -> bool:
+    return isinstance(word, str) and (word in NOT_A_NUMBER or bool(_ERROR_WORD.fullmatch(word)))
+
+
+def event_never_occurs(inputs: Inputs, typed: Typed, declared: Outcome | Covariate | None, where: Where) -> None:
+    if declared and declared.event is not None and not (typed.values == 1).any():
+        message = f"No row has the event {quoted(declared.event)} of `{where[1]}`."
+        inputs.faults.findings.append(rules.EVENT_NEVER_OCCURS.finding((*where, "event"), str(where[1]), message))
+
+
+def filled_from_cluster(inputs: Inputs, name: str, rows: int) -> None:
+    if rows:
+        message = f"`{name}` is missing in {counted(rows, 'row')}, and was taken from other rows of the same cluster."
+        inputs.faults.findings.append(rules.FILLED_FROM_CLUSTER.finding(("covariates", name), name, message))
+
+
+def constant_in_clusters(inputs: Inputs, name: str, values: Floats, cluster: Ints) -> None:
+    """`values` and `cluster` are of the rows of clustered arms."""
+    known = ~np.isnan(values)
+    values, cluster = values[known], cluster[known]
+    one = np.zeros(cluster.max(initial=0) + 1)
+    one[cluster] = values
+    repeats = len(values) - np.count_nonzero(np.bincount(cluster))
+    if repeats >= 10 and np.ptp(values) > 0 and (values == one[cluster]).all():
+        message = (
+            f"`{name}` is declared for participants, but is the same for everyone in each cluster. Degrees of freedom "
+            "and baseline tables treat a property of clusters differently."
+        )
+        inputs.faults.findings.append(rules.CONSTANT_IN_CLUSTERS.finding(("covariates", name), name, message))
+
+
+def repeated_ids(inputs: Inputs, name: str, cluster: Ints) -> None:
+    """Ids may start again in each cluster; that shows in most of them being repeated."""
+    column = inputs.column(name)
+    distinct = {text: value for value, text in enumerate(column.cells.texts)}
+    missing = missing_values(column, ())
+    rows = np.flatnonzero(~missing[column.cells.codes])
+    ids = np.array([distinct[text] for text in column.cells.texts], np.intp)[column.cells.codes[rows]]
+    by_cluster = len(rows) > 0 and (np.bincount(ids)[ids] > 1).mean() > 0.5
+    identity = ids + len(missing) * cluster[rows] if by_cluster else ids
+    _, first, which = np.unique(identity, return_index=True, return_inverse=True)
+    if len(again := np.flatnonzero(first[which] != np.arange(len(rows)))):
+        examples = (
+            f"{column.at_row(rows[at])} is in row {column.table.rows[rows[first[which[at]]]]} too" for at in again[:5]
+        )
+        found = f"A participant's id is repeated: {listed(examples, len(again))}."
+        raise fault(column.place, found, "remove the repeated rows, or correct the ids. Each participant has one row.")
+    notes = ["Participant ids recur in different clusters, so they were compared only within each."] * bool(by_cluster)
+    if lacking := len(cluster) - len(rows):
+        notes.append(
+            f"The participant's id is missing in {counted(lacking, 'row')}, which cannot be checked for repeats."
+        )
+    inputs.faults.findings += [rules.IDS_UNCHECKED.finding(("data", "id"), name, note) for note in notes]
+
+
+def how_it_was_read(inputs: Inputs, file: Input) -> None:
+    table, findings = file.table, inputs.faults.findings
+    subject = f"the file of {file.role}"
+    if table.short_rows:
+        message = (
+            f"In {subject}, the header has more cells than {counted(len(table.short_rows), 'row')}. The last columns "
+            "were read as empty there; if a cell was lost further left, values are in the wrong columns."
+        )
+        findings.append(rules.SHORT_ROWS.finding(file.where, file.role, message))
+    encoding, assumed, _ = table.detected.get("encoding", "").partition(" (assumed)")
+    if assumed and not all("".join(cells.texts).isascii() for cells in table.kept.values()):
+        message = f"The encoding of {subject} was assumed to be {encoding}. In another, accented names read otherwise."
+        findings.append(
+            rules.NOTATION_ASSUMED.finding(file.where, file.role, message, "state `encoding` in the plan.", "note")
+        )
+    for name, mark in file.notation.inferred.items():
+        message = f'In column {quoted(name)}, "{mark}" was read as a thousands separator, as other columns suggest.'
+        findings.append(rules.NOTATION_ASSUMED.finding(file.where, name, message))
