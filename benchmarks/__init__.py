@@ -1,0 +1,1 @@
+"""Speed on simulated trials, against R and statsmodels. Run with `python -m benchmarks`."""
