@@ -1,4 +1,12 @@
-"""The intracluster correlation on the outcome's own scale, allowing for the arm."""
+"""The intracluster correlation on the outcome's own scale, allowing for the arm.
+
+The estimate is by analysis of variance. The interval holds each correlation r at which Wald's pivot,
+
+    sum w_j (Y_j - weighted arm mean)^2 / ((M - 2) within mean square),   w_j = n_j / (1 + n_j r / (1 - r)),
+
+is not extreme. For normal outcomes the pivot is exactly F, whatever the sizes. Means of rare events are skewed, which
+makes it far more variable, so its log is first shrunk by the ratio of the two standard deviations (delta method).
+"""
 
 from dataclasses import dataclass
 
@@ -6,10 +14,12 @@ import numpy as np
 from scipy import special
 
 from sapflow.errors import NothingToCompute
-from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.arrays import Floats
 from sapflow.stats.sample import Sample
 
-METHOD = "analysis of variance within arms; interval from Wald's F pivot for unequal clusters"
+METHOD = "analysis of variance within arms, with an F interval that allows for unequal sizes and skewed cluster means"
+
+GRID = np.r_[0, special.expit(np.linspace(-9, 9, 37))]  # correlations between which a limit is then found
 
 
 @dataclass(frozen=True)
@@ -22,40 +32,96 @@ class Icc:
 
 def icc(sample: Sample, alpha: float) -> Icc:
     """With person-time, the correlation is between participants who are each followed for the mean time."""
-    participants = sample.count.sum()
-    mean_time = sample.count @ sample.exposure / participants
-    weight = sample.count * sample.exposure / mean_time
-    size = sample.totals(weight)
-    arm = np.unique(sample.arm, return_inverse=True)[1]
-    within_df, between_df = participants - sample.clusters, sample.clusters - arm.max() - 1
-    if within_df < 1:
-        raise NothingToCompute("Every cluster has one row, so variation within clusters cannot be estimated.")
-    if between_df < 1:
-        raise NothingToCompute("No arm has two clusters, so variation between clusters cannot be estimated.")
-
-    within = weight @ (sample.y / sample.exposure - sample.means[sample.cluster]) ** 2 / within_df
-    between = _sum_of_squares(sample.means, size, arm) / between_df
-    rounding = (1e-10 * np.abs(sample.means).max()) ** 2
-    if within <= rounding:
-        if between <= rounding * size.mean():
+    anova = _Anova(sample)
+    between = float(anova.squares(np.zeros((1, 1))).sum()) / anova.between_df
+    rounding = (1e-10 * np.abs(anova.means).max()) ** 2
+    if anova.within <= rounding:
+        if between <= rounding * anova.size.mean():
             raise NothingToCompute("The outcome does not vary within either arm.")
         return Icc(1.0, 1.0, 1.0, METHOD)
-    typical_size = (size.sum() - np.sum(np.bincount(arm, size**2) / np.bincount(arm, size))) / between_df
-    estimate = float(max(between - within, 0) / (between + (typical_size - 1) * within)) if between > within else 0.0
-
-    def limit(probability: float) -> float:
-        """The correlation at which the pivot, which falls as the correlation rises, is this quantile of F."""
-        target = special.fdtri(between_df, within_df, probability) * between_df * within
-        low, high = 0.0, 1.0
-        for _ in range(45):
-            middle = (low + high) / 2
-            precision = size / (1 + size * middle / (1 - middle))
-            low, high = (middle, high) if _sum_of_squares(sample.means, precision, arm) > target else (low, middle)
-        return low
-
-    return Icc(estimate, min(limit(1 - alpha / 2), estimate), max(limit(alpha / 2), estimate), METHOD)
+    excess = max(between - anova.within, 0) / anova.typical_size
+    estimate = excess / (excess + anova.within)
+    low = _limit(anova, np.r_[estimate, GRID[estimate > GRID][::-1]], alpha / 2, side=-1)
+    high = _limit(anova, np.r_[estimate, GRID[estimate < GRID]], alpha / 2, side=1)
+    return Icc(estimate, low, high, METHOD)
 
 
-def _sum_of_squares(means: Floats, weight: Floats, arm: Ints) -> float:
-    arm_means = np.bincount(arm, weight * means) / np.bincount(arm, weight)
-    return float(weight @ (means - arm_means[arm]) ** 2)
+class _Anova:
+    """Arrays that depend on the ratio r / (1 - r) have a row for each ratio and a column for each cluster."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.kind = sample.kind
+        mean_time = sample.count @ sample.exposure / sample.count.sum()
+        time = sample.exposure / mean_time
+        self.size, self.means = sample.totals(sample.count * time), sample.means * mean_time
+        self.in_arm = 1.0 * (sample.arm[:, None] == np.unique(sample.arm))
+        self.within_df = float(sample.count.sum() - sample.clusters)
+        self.between_df = sample.clusters - self.in_arm.shape[1]
+        if self.within_df < 1:
+            raise NothingToCompute("Every cluster has one row, so variation within clusters cannot be estimated.")
+        if self.between_df < 1:
+            raise NothingToCompute("No arm has two clusters, so variation between clusters cannot be estimated.")
+        self.within = float(sample.count * time @ (sample.y / time - self.means[sample.cluster]) ** 2 / self.within_df)
+        concentration = np.sum(self.size**2 @ self.in_arm / (self.size @ self.in_arm))
+        self.typical_size = float(self.size.sum() - concentration) / self.between_df
+
+    def weights(self, ratio: Floats) -> Floats:
+        return self.size / (1 + self.size * ratio)
+
+    def arm_means(self, ratio: Floats) -> Floats:
+        weights = self.weights(ratio)
+        return np.asarray((weights * self.means) @ self.in_arm / (weights @ self.in_arm) @ self.in_arm.T)
+
+    def squares(self, ratio: Floats) -> Floats:
+        return self.weights(ratio) * (self.means - self.arm_means(ratio)) ** 2
+
+    def tail(self, correlations: Floats) -> Floats:
+        """The chance, under each correlation, of a pivot below the one observed."""
+        ratio = (correlations / (1 - correlations))[:, None]
+        pivot = self.squares(ratio).sum(axis=1) / self.between_df / self.within
+        if self.kind != "continuous":
+            # The variance of the log of a log-normal pivot: as it would be for normal outcomes, and for these.
+            normal = np.log1p(2 / self.between_df)
+            skewed = np.log1p(np.maximum(2, self._relative_variance(ratio) * len(self.size)) / self.between_df)
+            pivot **= np.sqrt(normal / skewed)
+        return np.asarray(special.fdtr(self.between_df, self.within_df, pivot))
+
+    def _relative_variance(self, ratio: Floats) -> Floats:
+        """Of the pivot, to first order: a cluster whose mean is off by d changes it by the fraction a d^2 - b d."""
+        binary, mean = self.kind == "binary", self.arm_means(ratio)
+        share = self.size / self.size.sum()
+        if binary:
+            within = (mean * (1 - mean) / (1 + ratio)) @ share
+        else:
+            mean = mean * (self.means @ share / self.within)  # in units that make the dispersion 1
+            within = mean @ share
+        second, third, fourth = _central_moments(mean, ratio, self.size, binary)
+        weights = self.weights(ratio)
+        a = weights / (weights * second).sum(axis=1, keepdims=True) + binary * share / within[:, None]
+        b = share * (1 - 2 * binary * mean) / within[:, None]
+        return np.asarray(np.sum(a**2 * (fourth - second**2) - 2 * a * b * third + b**2 * second, axis=1))
+
+
+def _central_moments(mean: Floats, ratio: Floats, size: Floats, binary: bool) -> tuple[Floats, Floats, Floats]:
+    """The second to fourth of a cluster's mean: beta-binomial for a binary outcome, negative binomial for a count."""
+    # f_k are the factorial moments of the events over size^k, and r_k the raw moments of the mean.
+    factors = [(1 - binary * k / size) * (mean + k * ratio) / (1 + binary * k * ratio) for k in range(4)]
+    f1, f2, f3, f4 = np.cumprod(factors, axis=0)
+    r2 = f2 + f1 / size
+    r3 = f3 + 3 * f2 / size + f1 / size**2
+    r4 = f4 + 6 * f3 / size + 7 * f2 / size**2 + f1 / size**3
+    return r2 - f1**2, r3 - 3 * f1 * r2 + 2 * f1**3, r4 - 4 * f1 * r3 + 6 * f1**2 * r2 - 3 * f1**4
+
+
+def _limit(anova: _Anova, correlations: Floats, probability: float, side: int) -> float:
+    """Where the test starts to reject, going outwards from the estimate, which is the first of `correlations`."""
+    for _ in range(5):
+        tail = anova.tail(correlations)
+        rejected = (tail if side > 0 else 1 - tail) <= probability
+        if not rejected.any():
+            return float(side > 0)
+        first = int(rejected.argmax())
+        if first == 0:
+            break
+        correlations = np.linspace(correlations[first - 1], correlations[first], 17)
+    return float(correlations[0])

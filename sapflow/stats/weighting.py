@@ -83,8 +83,8 @@ def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Seq
         )
     if not present.all():
         notes.append(
-            f"No outcome was observed in {sample.quoted(np.flatnonzero(~present))}. Observed participants of the same "
-            "arm with like predictors are weighted to stand for those enrolled there."
+            f"No outcome was observed in {sample.quoted(np.flatnonzero(~present))}. Observed "
+            "participants of the same arm with like predictors are weighted to stand for those enrolled there."
         )
     return Weighted(
         _reweighted(sample, observed, probability),
