@@ -1,16 +1,35 @@
 """Every rule. A module of rules has `RULES`, and `check(resolved)` if it needs only the plan."""
 
-from sapflow.checks import alignment, structure, waivers
+from sapflow.checks import (
+    alignment,
+    allocation,
+    cluster_size,
+    inference,
+    leftovers,
+    registered,
+    run_rules,
+    sample_size,
+    structure,
+    waivers,
+)
 from sapflow.checks.rule import Rule
 from sapflow.checks.words import printable
 from sapflow.errors import SapflowError
 
-PLAN_CHECKS = (structure.check, alignment.check)
+PLAN_CHECKS = tuple(
+    module.check for module in (structure, alignment, allocation, inference, cluster_size, sample_size, leftovers)
+)
 
 GROUPS: dict[str, tuple[Rule, ...]] = {
-    "The plan": structure.RULES,
+    "The plan": (*structure.RULES, *leftovers.RULES),
     "Alignment": alignment.RULES,
+    "Respecting the design": allocation.RULES,
+    "Intervals and p-values": inference.RULES,
+    "Informative cluster size": cluster_size.RULES,
+    "Sample size": sample_size.RULES,
     "Waivers": waivers.RULES,
+    "The lock": registered.RULES,
+    "The run": run_rules.RULES,
 }
 RULES = tuple(rule for group in GROUPS.values() for rule in group)
 BY_CODE_OR_NAME = {key.casefold(): rule for rule in RULES for key in (rule.code, rule.name)}

@@ -22,10 +22,12 @@ def has_aligned_estimator(resolved: Resolved, estimand: str) -> bool:
 
 
 def planned_clusters(plan: Plan, comparison: Estimand | Diagnostic) -> int | None:
-    """The clusters in the two arms that are compared, where the plan says."""
+    """The clusters in the two arms that are compared, where the plan says. Of a grid, the fewest."""
     design = given(plan.design)
     if design.planned_clusters is None:
-        return None
+        if not (plan.sample_size and plan.sample_size.clusters):
+            return None
+        return min(plan.sample_size.clusters) * (2 if design.type == "parallel" else 1)
     if design.type == "one_arm_clustered":
         return design.planned_clusters // len(design.arm.intervention)
     return round(design.planned_clusters * _share_of_clusters(plan, given(comparison.intervention)))

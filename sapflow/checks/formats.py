@@ -1,18 +1,23 @@
 """Findings for a terminal, for a program, and for GitHub Actions."""
 
 import json
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from sapflow.checks.outcome import Checked
 from sapflow.checks.rule import SEVERITIES, Finding
 from sapflow.checks.words import printable
+from sapflow.plan.registration import Change
 
 _WIDTH = 110
+# A piece of YAML stays on one line, and no line starts like a command to GitHub Actions.
+_UNBROKEN = re.compile(r"`[^`]{1,80}`| ::")
 _SYMBOLS = {"aligned": "+", "assumption_dependent": "?", "misaligned": "x"}
 _ANNOTATIONS = {"error": "error", "warning": "warning", "note": "notice"}
 
@@ -37,9 +42,9 @@ def _paragraphs(finding: Finding) -> list[str]:
 
 def wrapped(paragraph: str) -> list[str]:
     """Indented lines for a terminal."""
-    text = printable(" ".join(paragraph.split()))
+    text = _UNBROKEN.sub(lambda match: match[0].replace(" ", "\0"), printable(" ".join(paragraph.split())))
     lines = textwrap.wrap(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
-    return [f"  {line}" for line in lines]
+    return ["  " + line.replace("\0", " ") for line in lines]
 
 
 def full_text(finding: Finding) -> str:
@@ -54,6 +59,14 @@ def tally(findings: Sequence[Finding]) -> str:
     if waived := len(findings) - counts.total():
         parts.append(f"{waived} waived")
     return ", ".join(parts) or "no findings"
+
+
+def changes_text(changes: Sequence[Change]) -> str:
+    """Changes of analysis, then of wording. Empty where there is none."""
+    lines = []
+    for kind, group in groupby(changes, key=lambda change: change.kind):
+        lines += [f"Changes of {kind}:", *(f"  {printable(change.description)}" for change in group)]
+    return "\n".join(lines)
 
 
 def text_report(plans: Sequence[Checked]) -> str:
@@ -71,6 +84,8 @@ def _plan_text(plan: Checked) -> str:
     if plan.registration and plan.registration.intact:
         version = plan.registration.versions[-1]
         summary.append(f"  Lock: version {version.number}, fingerprint {version.fingerprint}")
+    if plan.registration and plan.registration.dropped:
+        summary.append(printable(f"  Locked, then dropped: {', '.join(plan.registration.dropped)}"))
     return "\n\n".join(filter(None, [as_text(plan.file, plan.findings), "\n".join(summary)]))
 
 

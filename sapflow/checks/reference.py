@@ -1,5 +1,6 @@
 """The rules in words: for `sapflow explain`, and as the page docs/rules.md."""
 
+import re
 import textwrap
 
 from sapflow.checks.catalogue import GROUPS, RULES
@@ -56,7 +57,12 @@ def as_explanation(rule: Rule) -> str:
 def as_markdown(rule: Rule) -> str:
     prose = (f"{_standing(rule).capitalize()}. {rule.reason}", f"**Fix.** {rule.fix}")
     paragraphs = [textwrap.fill(text, 120, break_long_words=False, break_on_hyphens=False) for text in prose]
-    return "\n\n".join([*paragraphs, *(f"{title}:\n\n```yaml\n{text}\n```" for title, text in _examples(rule))])
+    return "\n\n".join([*paragraphs, *(f"{title}:\n\n{_fenced(text)}" for title, text in _examples(rule))])
+
+
+def _fenced(example: str) -> str:
+    language = "yaml" if re.match(r"#|\w+:", example) else "text"
+    return f"```{language}\n{example}\n```"
 
 
 def reference_page() -> str:

@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from sapflow.checks import waivers
+from sapflow.checks import registered, waivers
 from sapflow.checks.catalogue import BY_CODE_OR_NAME, PLAN_CHECKS
 from sapflow.checks.rule import SEVERITIES, Finding
+from sapflow.plan.lock import find_lock
+from sapflow.plan.meaning import pinned
 from sapflow.plan.registration import Registration
+from sapflow.plan.standing import registration_of
 from sapflow.planner.resolve import Resolved
 
 
@@ -17,9 +20,16 @@ class Review:
 
 
 def review(resolved: Resolved) -> Review:
-    findings = [finding for check in PLAN_CHECKS for finding in check(resolved)]
-    findings += list(waivers.check(resolved.plan.waivers, findings, BY_CODE_OR_NAME))
-    return Review(settle(resolved, findings), None)
+    """The findings of the rules on the plan and on its lock. Raises PlanError where the lock cannot be read."""
+    lock = find_lock(resolved.source.path)
+    registration = registration_of(pinned(resolved.plan, resolved.source), lock) if lock else None
+    return Review(plan_findings(resolved, registered.check(resolved.plan, lock, registration)), registration)
+
+
+def plan_findings(resolved: Resolved, others: Iterable[Finding] = ()) -> list[Finding]:
+    """The settled findings of the rules that need only the plan, with any others."""
+    findings = [*others, *(finding for check in PLAN_CHECKS for finding in check(resolved))]
+    return settle(resolved, [*findings, *waivers.check(resolved.plan.waivers, findings, BY_CODE_OR_NAME)])
 
 
 def settle(resolved: Resolved, findings: Iterable[Finding]) -> list[Finding]:

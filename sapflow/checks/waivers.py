@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from sapflow.checks.rule import Finding, Rule
+from sapflow.checks.run_rules import STEP_FAILED
 from sapflow.plan.governance import Waiver
 from sapflow.plan.problems import advice
 
@@ -38,8 +39,7 @@ _NEED_DATA = ("DAT", "RUN")
 
 
 def can_be_waived(rule: Rule) -> bool:
-    """A run's errors are failed steps: there is no result to accept."""
-    return rule.waivable and not (rule.code.startswith("RUN") and rule.severity == "error")
+    return rule.waivable and rule is not STEP_FAILED
 
 
 def covers(waiver: Waiver, finding: Finding) -> bool:

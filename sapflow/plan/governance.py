@@ -1,4 +1,4 @@
-"""What a plan says about itself: waived rules, declared deviations, and the text of the plan document."""
+"""What a plan says about itself: waived rules and declared deviations."""
 
 from pydantic import Field
 
@@ -16,5 +16,5 @@ class Waiver(Block):
 class Deviation(Block):
     """A departure from the locked plan."""
 
-    subject: Name = Field(description="What departs from the lock.")
-    reason: Name = Field(description="Why.")
+    subject: Name = Field(description="The estimator or other entry that departs, or a key such as `alpha`.")
+    reason: Name = Field(description="Why, and whether the data had been seen.")

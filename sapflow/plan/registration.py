@@ -18,6 +18,7 @@ class Change(_Frozen):
     subject: str
     description: str  # a sentence
     reason: str | None = None  # for a deviation, the reason that the plan declares
+    where: tuple[str, ...] = ()  # the key in the plan
 
 
 class Version(_Frozen):
