@@ -22,7 +22,7 @@ def yes_no(happened):
     return np.where(happened, "yes", "no")
 
 
-def simulate(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def simulate(seed: int = 1) -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng(seed)
     triple = np.repeat(np.arange(TRIPLES), len(ARMS))
     arm = np.concatenate([rng.permutation(ARMS) for _ in range(TRIPLES)])
@@ -65,9 +65,9 @@ def simulate(seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
             "admitted": yes_no(rng.random(count) < 0.12 + 0.03 * falls),
         }
     )
-    return homes, residents
+    return {"homes.csv": homes, "residents.csv": residents}
 
 
 if __name__ == "__main__":
-    for name, table in zip(("homes.csv", "residents.csv"), simulate(seed=1), strict=True):
+    for name, table in simulate().items():
         table.to_csv(Path(__file__).with_name(name), index=False, float_format="%g", lineterminator="\n")

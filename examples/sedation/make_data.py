@@ -16,7 +16,7 @@ CONTROL_RISK = 0.045
 BETWEEN_UNIT_SD = 0.3  # on the log odds scale
 
 
-def simulate(seed: int) -> pd.DataFrame:
+def simulate(seed: int = 8) -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng(seed)
     order = rng.permutation(len(CONTROL_SIZES) + len(PROTOCOL_SIZES))
     size = np.array(CONTROL_SIZES + PROTOCOL_SIZES)[order]
@@ -28,7 +28,7 @@ def simulate(seed: int) -> pd.DataFrame:
     unit = np.repeat(np.arange(len(size)), size)
     age = np.minimum(rng.gamma(0.9, 4.5, len(unit)) + 0.1, 17.9)
     risk = 1 / (1 + np.exp(-(log_odds[unit] - 0.05 * (age - 4))))
-    return pd.DataFrame(
+    children = pd.DataFrame(
         {
             "child": np.arange(1, len(unit) + 1),
             "unit": [f"U{number + 1:02}" for number in unit],
@@ -39,7 +39,9 @@ def simulate(seed: int) -> pd.DataFrame:
             "stridor": np.where(rng.random(len(unit)) < risk, "yes", "no"),
         }
     )
+    return {"trial.csv": children}
 
 
 if __name__ == "__main__":
-    simulate(seed=8).to_csv(Path(__file__).with_name("trial.csv"), index=False, lineterminator="\n")
+    for name, table in simulate().items():
+        table.to_csv(Path(__file__).with_name(name), index=False, lineterminator="\n")

@@ -10,7 +10,9 @@ from sapflow.stats.inference import wald_test
 from sapflow.stats.records import Test
 
 
-def interaction_test(values: Sequence[float], replicates: Sequence[Floats], units: Sequence[Ints]) -> Test:
+def interaction_test(
+    values: Sequence[float], replicates: Sequence[Floats], units: Sequence[Ints], most_df: float = np.inf
+) -> Test:
     """For each subgroup: its effect, that effect without each of its units, and the ids of those units.
 
     Each subgroup keeps its own jackknife variance, and two subgroups covary through the units that they share. The
@@ -28,7 +30,7 @@ def interaction_test(values: Sequence[float], replicates: Sequence[Floats], unit
     differences, covariance = np.subtract(values[1:], values[0]), contrasts.T @ contrasts
     wald_test(differences, covariance, None)  # It refuses a singular covariance.
     q = len(differences)
-    df = _wishart_df(contrasts, covariance, member)
+    df = min(most_df, _wishart_df(contrasts, covariance, member))
     if df - q + 1 < 1:
         raise FitError(f"Too few clusters to compare {len(values)} subgroups. Merge some of them.")
     return wald_test(differences, covariance * df / (df - q + 1), df - q + 1)

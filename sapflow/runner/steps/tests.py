@@ -19,7 +19,10 @@ from sapflow.stats.subgroups import interaction_test
 
 def subgroup_interaction(setting: Setting, node: nodes.SubgroupInteraction, *effects: Effect) -> Test:
     values, replicates = [each.value for each in effects], [each.replicates for each in effects]
-    return interaction_test(values, replicates, [each.units.ids for each in effects])
+    most_df = np.inf
+    if given(setting.plan.design).type == "one_arm_clustered":
+        most_df = min(float(each.rows.sample.arm.sum()) for each in effects) - 1
+    return interaction_test(values, replicates, [each.units.ids for each in effects], most_df)
 
 
 def effect_randomisation(setting: Setting, node: nodes.EffectRandomisation, rows: Rows) -> EffectTest:

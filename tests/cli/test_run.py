@@ -1,0 +1,82 @@
+import csv
+import importlib.util
+import json
+
+import pandas as pd
+import pytest
+
+import sapflow
+from sapflow.bundled import bundled
+from sapflow.cli.main import COMMANDS, main
+from sapflow.runner.storage import read_results, results_json
+
+
+@pytest.fixture
+def plan(small_plan, small_trial, tmp_path):
+    small_trial().to_csv(tmp_path / "trial.csv", index=False)
+    return lambda **changes: str(small_plan(data={"path": "trial.csv"}, **changes))
+
+
+def test_results_follow_the_contract_and_open_again(plan, tmp_path, monkeypatch):
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
+    formula = {"=1+1": {"estimand": "main", "role": "sensitivity", "method": "gee", "df": "normal"}}
+    call = ["run", plan(estimators=formula), "--format", "json,csv"]
+    assert main(call) == 0
+    content = (tmp_path / "results/results.json").read_bytes()
+    stored = json.loads(content)
+    assert {"status", "alignment", "estimate", "se", "df", "ci_low", "ci_high", "p_value"} < set(
+        stored["estimates"]["primary"]
+    )
+    assert (stored["format"], stored["estimates"]["=1+1"]["df"]) == (1, None)
+    assert results_json(read_results(tmp_path / "results")) == content
+    rows = list(csv.DictReader((tmp_path / "results/results.csv").read_text(encoding="utf-8-sig").splitlines()))
+    assert float(rows[0]["estimate"]) == stored["estimates"]["primary"]["estimate"]
+    assert rows[1]["name"] == "'=1+1"
+    main(call)
+    assert (tmp_path / "results/results.json").read_bytes() == content
+
+
+def test_exit_statuses(plan, tmp_path, capsys):
+    assert main(["run", plan(estimators={"primary": {"weights": "cluster"}}), "--format", "json"]) == 1
+    earlier = (tmp_path / "results/results.json").read_bytes()
+    assert main(["run", plan(outcomes={"score": {"column": "scor"}})]) == 2
+    assert "scor" in capsys.readouterr().err
+    assert main(["run", plan(), "--format", "docx"]) == 2
+    assert main(["run", str(tmp_path / "absent.yaml")]) == 2
+    assert (tmp_path / "results/results.json").read_bytes() == earlier
+
+
+def test_output_never_replaces_the_data(plan, tmp_path):
+    written = plan()
+    data = (tmp_path / "trial.csv").rename(tmp_path / "results.csv")
+    before = data.read_bytes()
+    assert main(["run", written, "--data", str(data), "--out", str(tmp_path), "--format", "json,csv"]) == 2
+    assert data.read_bytes() == before
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"format": 2}', '{"format": 1}'])
+def test_what_is_not_results_is_refused(tmp_path, content):
+    (tmp_path / "results.json").write_text(content)
+    with pytest.raises(sapflow.SapflowError, match=r"results\.json"):
+        read_results(tmp_path)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help_and_a_public_function(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert f"usage: sapflow {command}" in capsys.readouterr().out
+    assert callable(getattr(sapflow, "render_report" if command == "report" else command))
+
+
+@pytest.mark.parametrize("example", ["sedation", "care_homes"])
+def test_an_example_runs_and_its_script_makes_its_data(example):
+    folder = bundled("examples") / example
+    spec = importlib.util.spec_from_file_location("make_data", folder / "make_data.py")
+    script = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(script)
+    for name, table in script.simulate().items():
+        pd.testing.assert_frame_equal(pd.read_csv(folder / name), table, check_dtype=False)
+    results = sapflow.run(folder / "plan.yaml")
+    assert results.ok
+    assert {step.status for step in results.graph} == {"ok"}

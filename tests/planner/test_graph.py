@@ -1,0 +1,54 @@
+from collections import Counter
+from itertools import product
+
+import pytest
+
+import sapflow
+from sapflow.planner import nodes
+from sapflow.planner.graph import build_graph
+from sapflow.runner.execution import STEPS
+
+
+def test_estimands_and_a_test_on_one_working_model_share_one_jackknife(resolve_small):
+    pairs = list(product(["participant", "cluster"], ["difference", "ratio", "odds_ratio"]))
+    model = {"model": "mixed", "adjust": ["age", "beds"]}
+    graph = build_graph(
+        resolve_small(
+            estimands={
+                f"{a} {s}": {"outcome": "cured", "effect": "marginal", "average": a, "scale": s} for a, s in pairs
+            },
+            estimators={f"{a} {s}": {"estimand": f"{a} {s}", "method": "standardised", **model} for a, s in pairs},
+            diagnostics={
+                "d": {"outcome": "cured", "test": "standardised", "model": "mixed", "adjust": ["beds", "age"]}
+            },
+        )
+    )
+    kinds = Counter(type(node) for node in graph.ids if "cured" in node.identity)
+    assert (kinds[nodes.Fit], kinds[nodes.Refits], kinds[nodes.ArmMeans], kinds[nodes.Contrast]) == (1, 1, 1, 6)
+
+
+def test_inputs_come_first_and_companions_are_not_planned(resolve_small):
+    graph = build_graph(resolve_small(estimators={"primary": {"method": "gee"}}))
+    order = list(graph.ids)
+    assert all(order.index(needed) < order.index(node) for node in order for needed in node.inputs)
+    assert graph.companions["primary"].main.estimate not in graph.planned
+    assert not build_graph(resolve_small(estimators={"primary": {"method": "gee"}}, companions=False)).companions
+
+
+def test_every_kind_of_node_has_a_step():
+    assert set(STEPS) == set(nodes.Node.__subclasses__())
+
+
+def test_the_identity_that_seeds_a_step_is_fixed():
+    node = nodes.SizeRandomisation(nodes.AnalysisSet("y", "new", covariates=("age",)), 99)
+    expected = "analysis set(covariates=('age',), intervention='new', outcome='y'), permutations=99"
+    assert node.identity == f"randomisation test of size({expected})"
+
+
+@pytest.mark.parametrize(
+    ("form", "shown"),
+    [("text", 'a"] <b>\\'), ("dot", 'a\\"] <b>\\\\'), ("mermaid", "a#34;#93; #60;b#62;#92;")],
+)
+def test_names_stay_text_in_drawings(small_plan, form, shown):
+    plan = small_plan(estimators={'a"] <b>\\': {"estimand": "main", "method": "gee", "role": "sensitivity"}})
+    assert shown in sapflow.graph(plan, format=form)
