@@ -5,6 +5,8 @@ fitter <- arguments[1]
 family <- if (arguments[2] == "logit") binomial() else gaussian()
 suppressMessages(library(c(lme = "nlme", geeglm = "geepack", glmer = "lme4")[[fitter]], character.only = TRUE))
 
+options(warn = -1) # Convergence is judged by agreement with sapflow.
+
 trial <- read.csv("trial.csv")
 for (name in grep("^x", names(trial), value = TRUE)) trial[[paste0("mean_", name)]] <- ave(trial[[name]], trial$id)
 fixed <- reformulate(setdiff(names(trial), c("id", "y")), "y")

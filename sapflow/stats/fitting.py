@@ -83,10 +83,11 @@ def leave_out(sample: Sample, fit: Fit, units: Ints, progress: Progress | None =
 
 
 def _batch_size(sample: Sample, model: Model) -> int:
-    """As many refits as keep the largest array to a few megabytes."""
+    """As many refits as keep the largest array to a few megabytes, or to a few times the cluster moments."""
     q = len(sample.columns) + 3
     if model.link == "identity" or (model.method, model.effect) == ("cluster_summary", "cluster_specific"):
-        return max(16, 2**21 // (q * q * (len(reml.GRID) if model.method == "mixed" else 2)))
+        # Each batch sums over all clusters once, so a bounded number of batches keeps the work linear in M.
+        return max(sample.clusters // 8, 2**19 // (q * q * (len(reml.GRID) if model.method == "mixed" else 4)), 1)
     rows = sample.clusters if model.method == "cluster_summary" else rows_of(sample, model.link).longest
     points = model.quadrature_points if model.method == "mixed" else 1
     return max(1, 2**18 // max(rows * max(q, points), sample.clusters * q * points))

@@ -14,8 +14,8 @@ from sapflow.stats.arrays import Floats
 from sapflow.stats.fits import iee
 from sapflow.stats.fits.between import between
 from sapflow.stats.fits.moments import (
-    SINGULAR,
     Equations,
+    any_singular,
     least_squares,
     linear_moments,
     linearised,
@@ -30,7 +30,7 @@ from sapflow.stats.fits.rows import rows_of
 from sapflow.stats.records import Fit, Model, Refits
 from sapflow.stats.sample import Sample
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-9  # of the working coefficients, and relative, of the largest cluster's weight
 _ITERATIONS = 300
 
 # From (B, p) working coefficients and (B, 2) correlations to better ones, and how far the coefficients moved.
@@ -109,7 +109,8 @@ def _solve(sample: Sample, model: Model, omit: Omission, working: Floats, rho: F
     for _ in range(_ITERATIONS):
         previous = rho
         working, rho, moved = update(working, previous)
-        if max(moved, (np.abs(rho - previous) * correlation.largest).max() / 10) < _TOLERANCE:
+        reweighting = np.abs(rho - previous) * correlation.largest / (1 + (correlation.largest - 1) * rho)
+        if max(moved, reweighting.max()) < _TOLERANCE:
             return rows_of(sample, model.link).basis.coefficients(working), rho
     raise _no_convergence()
 
@@ -167,8 +168,7 @@ def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _
 
 
 def _step(information: Floats, score: Floats) -> Floats:
-    curvatures = np.linalg.eigvalsh(information)
-    if (curvatures[:, 0] <= SINGULAR * curvatures[:, -1]).any():
+    if any_singular(information):
         raise _no_convergence()
     step = np.linalg.solve(information, score[..., None])[..., 0]
     return np.asarray(step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True)))

@@ -74,9 +74,18 @@ def least_squares(cross: Floats) -> Floats:
 
 
 def require_full_rank(cross: Floats) -> None:
-    values = np.linalg.eigvalsh(cross[:, :-1, :-1])
-    if (values[:, 0] <= SINGULAR * values[:, -1]).any():
+    if any_singular(cross[:, :-1, :-1]):
         raise FitError("The covariates are collinear among the clusters that carry weight. Remove one from `adjust`.")
+
+
+def any_singular(informations: Floats) -> bool:
+    """A shifted Cholesky factor exists exactly when the least eigenvalue exceeds the shift, and is cheaper to find."""
+    shift = SINGULAR * informations.diagonal(axis1=1, axis2=2).max(axis=1)
+    try:
+        np.linalg.cholesky(informations - shift[:, None, None] * np.eye(informations.shape[1]))
+    except np.linalg.LinAlgError:
+        return True
+    return False
 
 
 def outer(vectors: Floats) -> Floats:

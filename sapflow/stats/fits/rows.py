@@ -36,7 +36,7 @@ class Slab:
         return values.repeat(self.lengths, axis=-1)
 
     def products(self, left: Floats, right: Floats) -> Floats:
-        """(..., m, a, b) each cluster's cross-products of (..., a, n) with (b, n)."""
+        """([B,] m, a, b) each cluster's cross-products of ([B,] a, n) with (b, n)."""
         if left.size * len(right) < _CALL_COST * len(self.starts):
             sums = self.totals(left[..., None, :] * right)
             return sums.swapaxes(-1, -2).swapaxes(-2, -3)
@@ -44,7 +44,7 @@ class Slab:
         sums = np.empty((len(self.starts), len(flat), len(right)))
         for cluster, (start, stop) in enumerate(pairwise([*self.starts.tolist(), None])):
             np.matmul(flat[:, start:stop], right[:, start:stop].T, out=sums[cluster])
-        return np.moveaxis(sums.reshape(len(sums), *left.shape[:-1], len(right)), 0, -3)
+        return sums.reshape(len(sums), *left.shape[:-1], len(right)).swapaxes(0, -3)
 
     def gram(self, weights: Floats) -> Floats:
         """(B, p, p) Z' diag(weights) Z for (B, n) weights."""
