@@ -7,6 +7,7 @@ takes longer than the whole analysis. matplotlib paints the PNG files.
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Literal
 
 Point = tuple[float, float]
@@ -122,6 +123,7 @@ def text_width(text: str, size: float = SIZE, bold: bool = False) -> float:
     return sum(map(_letter_width, text)) * size * (1.13 if bold else 1)
 
 
+@cache
 def _letter_width(letter: str) -> float:
     if letter in " iljtfrI.,:;'’|!()-/[]":
         return 0.35

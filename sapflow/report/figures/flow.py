@@ -1,0 +1,119 @@
+"""The CONSORT flow diagram of clusters and participants."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sapflow.report.content import Figure, numbered
+from sapflow.report.figures.drawing import LEADING, MUTED, RULE, WASH, WHITE, WIDTH, Drawing, Pen, wrap
+from sapflow.report.numbers import brief, counted
+from sapflow.report.view import View
+from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Enrolment
+
+_SIZE, _PADDING, _GAP = 8, 6, 16
+_LINE = Pen(MUTED, width=0.7)
+
+
+@dataclass(frozen=True)
+class Box:
+    title: str
+    lines: list[str]
+
+
+def flow_figures(view: View) -> Iterator[Figure]:
+    """One for each population, which follows the main analysis of its first outcome."""
+    by_population: dict[str | None, list[AnalysisSetResult]] = {}
+    for _, result in view.estimates():
+        if rows := view.rows(result):
+            by_population.setdefault(rows.population, []).append(rows)
+    for position, (population, sets) in enumerate(by_population.items() or {None: []}.items()):
+        flows = _flows(sets)
+        columns = [
+            _column(view.names.arm(arm), view.results.enrolment[arm], flows.get(arm)) for arm in view.plan.arm.names
+        ]
+        caption = "Flow of clusters and participants"
+        if sets:
+            caption += f" to the main analysis of {view.names.outcome(sets[0].outcome)}"
+        caption += f", in the population {population}." if population else "."
+        top = _randomised(view)
+        alt = " ".join(
+            f"{box.title}: {'; '.join(box.lines)}." for box in (top, *(box for each in columns for box in each))
+        )
+        yield Figure(numbered("flow", position), caption, f"Flow diagram. {alt}", _draw(top, columns))
+
+
+def _flows(sets: list[AnalysisSetResult]) -> dict[str, ArmFlow]:
+    """Each arm's flow from the first set that has the arm and the first outcome."""
+    alike = [each for each in sets if each.outcome == sets[0].outcome]
+    return {arm: flow for each in reversed(alike) for arm, flow in each.arms.items()}
+
+
+def _randomised(view: View) -> Box:
+    arms = view.results.enrolment.values()
+    participants = counted(sum(arm.participants for arm in arms), "participant")
+    if any(arm.clusters_randomised is None for arm in arms):
+        return Box("Randomised", [participants])
+    return Box("Randomised", [counted(sum(arm.clusters_randomised or 0 for arm in arms), "cluster")])
+
+
+def _column(arm: str, enrolment: Enrolment, flow: ArmFlow | None) -> list[Box]:
+    allocated = [_both(enrolment.clusters_randomised, enrolment.participants)]
+    if sizes := enrolment.sizes:
+        allocated.append(
+            f"Median size {brief(sizes.median, 4)}, range {brief(sizes.minimum)} to {brief(sizes.maximum)}"
+        )
+    if enrolment.clusters_empty:
+        allocated.append(f"{counted(len(enrolment.clusters_empty), 'cluster')} recruited nobody")
+    boxes = [Box(f"Allocated to {arm}", allocated)]
+    if flow is None:
+        return boxes
+    lost = None if flow.clusters is None else len(flow.clusters_lost)
+    reasons = [f"{brief(each.participants)} {each.reason}" for each in flow.excluded]
+    left_out = _both(lost, sum(each.participants for each in flow.excluded))
+    analysed = [_both(flow.clusters, flow.participants)]
+    if flow.outcomes_missing:
+        analysed.append(f"{brief(flow.outcomes_missing)} weighted for or imputed")
+    return [*boxes, Box("Left out of the analysis", [left_out, *reasons]), Box("Analysed", analysed)]
+
+
+def _both(clusters: int | None, participants: int) -> str:
+    people = counted(participants, "participant")
+    return people if clusters is None else f"{counted(clusters, 'cluster')}, {people}"
+
+
+def _draw(first: Box, columns: list[list[Box]]) -> Drawing:
+    drawing = Drawing(width=max(WIDTH, 115 * len(columns)))
+    pitch = drawing.width / len(columns)
+    centres = [pitch * (position + 0.5) for position in range(len(columns))]
+    width = min(210, pitch - 10)
+    top = _boxes(drawing, {drawing.width / 2: first}, 1, 150, WASH) + _GAP / 2
+    drawing.lines(
+        [[(drawing.width / 2, top - _GAP / 2), (drawing.width / 2, top)], [(centres[0], top), (centres[-1], top)]],
+        _LINE,
+    )
+    for stage in range(max(map(len, columns))):
+        boxes = {centre: column[stage] for centre, column in zip(centres, columns, strict=True) if stage < len(column)}
+        end = top + _GAP
+        drawing.lines([[(x, top), (x, end - 3)] for x in boxes], _LINE)
+        drawing.lines([[(x - 2.5, end - 5), (x + 2.5, end - 5), (x, end)] for x in boxes], Pen(None, MUTED))
+        top = _boxes(drawing, boxes, end, width, WHITE if stage == 1 else WASH)
+    drawing.height = top + 2
+    return drawing
+
+
+def _boxes(drawing: Drawing, boxes: dict[float, Box], top: float, width: float, fill: str) -> float:
+    """Draws boxes of one height about their centres, and returns where they end."""
+    room = width - 2 * _PADDING
+    texts = {
+        centre: (
+            wrap(box.title, room, _SIZE, bold=True),
+            [each for line in box.lines for each in wrap(line, room, _SIZE)],
+        )
+        for centre, box in boxes.items()
+    }
+    height = max(len(title) + len(lines) for title, lines in texts.values()) * _SIZE * LEADING + 2 * _PADDING
+    for centre, (title, lines) in texts.items():
+        drawing.box(centre - width / 2, top, width, height, Pen(RULE, fill, 0.7))
+        middle = top + _PADDING + _SIZE * LEADING / 2
+        middle += drawing.text((centre, middle), title, "middle", size=_SIZE, bold=True)
+        drawing.text((centre, middle), lines, "middle", size=_SIZE)
+    return top + height

@@ -1,0 +1,53 @@
+"""The files that a report or a plan document is written as."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sapflow.report.branding import Branding, Chosen, load_branding
+from sapflow.report.content import Figure, Table
+from sapflow.report.exports import figure_files, table_files
+from sapflow.report.page import Page, as_html
+from sapflow.report.pdf import NoPango, as_pdf
+from sapflow.report.report import report_page
+from sapflow.runner.results import Results
+from sapflow.runner.storage import results_json
+
+FORMATS = ("html", "pdf", "figures", "tables")
+NAMES = ("report.html", "report.pdf", "figures", "tables")  # The last two are folders.
+
+
+@dataclass(frozen=True)
+class Rendered:
+    files: dict[str, bytes] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)  # what was left out, and what to do about it
+
+
+def report_files(
+    results: Results, formats: Collection[str], folder: Path | None, chosen: Chosen | None = None
+) -> Rendered:
+    """Those of `formats` that are the report's. `folder` is the plan's, where its logo, CSS and templates lie."""
+    if not set(formats) & set(FORMATS):
+        return Rendered()
+    provenance = results.provenance
+    branding = load_branding(results.plan.report, folder, chosen)
+    attachments = {provenance.plan_file: results.plan_text.encode(), "results.json": results_json(results)}
+    return page_files(report_page(results), "report", formats, branding, attachments, provenance.created)
+
+
+def page_files(
+    page: Page, stem: str, formats: Collection[str], branding: Branding, attachments: dict[str, bytes], created: str
+) -> Rendered:
+    files, problems = {}, list(branding.problems)
+    if "html" in formats:
+        files[f"{stem}.html"] = as_html(page, branding).encode()
+    if "pdf" in formats:
+        try:
+            files[f"{stem}.pdf"] = as_pdf(as_html(page, branding, screen=False), attachments, created)
+        except NoPango as error:
+            problems.append(str(error))
+    if "figures" in formats:
+        files |= {f"figures/{name}": content for name, content in figure_files(page.blocks(Figure), page.mark).items()}
+    if "tables" in formats:
+        files |= {f"tables/{name}": content for name, content in table_files(page.blocks(Table), page.mark).items()}
+    return Rendered(files, problems)

@@ -1,0 +1,17 @@
+"""Results in a notebook: a fragment that takes the notebook's own styles, and changes none."""
+
+from sapflow.report.content import Table
+from sapflow.report.page import templates
+from sapflow.report.sections.estimates import estimates_blocks
+from sapflow.report.sections.summary import summary
+from sapflow.report.view import BLIND, View
+from sapflow.runner.results import Results
+
+
+def as_html(results: Results) -> str:
+    view = View(results)
+    tables = [block for block in estimates_blocks(view) if isinstance(block, Table)]
+    template = templates().get_template("notebook.html")
+    return template.render(
+        title=results.title, mark=BLIND if results.blind else None, summary=summary(view), tables=tables
+    )

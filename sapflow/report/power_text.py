@@ -1,0 +1,37 @@
+"""A sample size calculation, for a terminal."""
+
+from sapflow.design.power_records import PowerResult, PowerRow
+from sapflow.design.power_words import HEADINGS, remedy
+from sapflow.report.content import Column, row
+from sapflow.report.numbers import ABSENT, brief, fixed, percent, stated
+from sapflow.report.plain_text import columns_of_text, paragraph
+
+_ANSWERS = ("clusters", "cluster_size", "participants_per_arm", "clustered", "unclustered", "cv", "gini")
+
+
+def power_text(result: PowerResult) -> str:
+    answers = [key for key in _ANSWERS if any(getattr(each, key) for each in result.rows)]
+    keys = list(dict.fromkeys([*result.varied, *answers, "design_effect", "power"]))
+    columns = [*(Column(HEADINGS[key], numeric=True) for key in keys), Column("")]
+    rows = [
+        row(
+            *(_number(each, key, key in result.varied) for key in keys),
+            "" if each.reachable else f"Not reachable. {remedy(each)}",
+        )
+        for each in result.rows
+    ]
+    sentence = (result.planned or result.rows[0]).sentence
+    words = [result.title, sentence if len(rows) == 1 else f"For example: {sentence}", result.method]
+    title, *rest = map(paragraph, words)
+    return "\n\n".join([title, columns_of_text(columns, rows), *rest])
+
+
+def _number(point: PowerRow, key: str, given: bool) -> str:
+    value = getattr(point, key)
+    if value is None:
+        return ABSENT
+    if key in ("power", "target_power"):
+        return percent(value)
+    if given:
+        return stated(value)
+    return brief(value) if isinstance(value, int) else fixed(value, 1 if key == "cluster_size" else 2)

@@ -1,0 +1,92 @@
+"""Estimands, and the populations, outcomes and hypotheses that they are made of."""
+
+from sapflow.plan.analyses import Estimand, IntercurrentEvent
+from sapflow.plan.variables import Bounds, Condition, Derivation
+from sapflow.planner.targets import estimand_words
+from sapflow.report.numbers import listed, stated
+from sapflow.report.prose.names import Names, spaced
+
+EFFECTS = {
+    "marginal": "outcomes are averaged over all clusters, and then the arms are contrasted",
+    "cluster_specific": "the arms are contrasted within each cluster, and then the contrasts are averaged",
+}
+
+
+def estimand_sentence(names: Names, name: str) -> str:
+    estimand = names.plan.estimands[name]
+    who = "all participants"
+    if estimand.population:
+        description = names.plan.populations[estimand.population].description
+        who = f"the population {estimand.population}" + (f" ({description.rstrip('. ')})" if description else "")
+    return (
+        f"The {estimand_words(names.plan, estimand)} for {names.outcome(estimand.outcome)}, comparing "
+        f"{names.arm(estimand.intervention)} with {names.control} in {who}, where {weighting(names, estimand)}."
+    )
+
+
+def weighting(names: Names, estimand: Estimand) -> str:
+    unit: str = estimand.average
+    if unit == "participant" and names.plan.outcomes[estimand.outcome].exposure:
+        unit = "unit of person-time"
+    if estimand.weight:
+        return f"every {unit} counts in proportion to the cluster’s {names.covariate(estimand.weight)}"
+    return f"every {unit} counts equally"
+
+
+def event_words(event: IntercurrentEvent) -> str:
+    return f"{event.event.rstrip('. ')} ({spaced(event.strategy)} strategy)"
+
+
+def hypothesis_words(names: Names, estimand: Estimand) -> str:
+    hypothesis = estimand.hypothesis
+    words = hypothesis.type.replace("_", "-")
+    if hypothesis.margin is not None:
+        risks = (names.plan.outcomes[estimand.outcome].type, estimand.scale) == ("binary", "difference")
+        margin = (
+            f"{stated(hypothesis.margin * (100 if risks else 1))} {names.effect_unit(estimand.outcome, estimand.scale)}"
+        )
+        words += f", with a margin of {margin.rstrip()}"
+    return words + (f" ({hypothesis.better} is better)" if hypothesis.better else "")
+
+
+def conditions(names: Names, population: str) -> str:
+    """What puts a participant in a population."""
+    where = names.plan.populations[population].where
+    return listed(f"{names.variable(name)} is {_condition(each)}" for name, each in where.items())
+
+
+def _condition(condition: Condition) -> str:
+    parts = [_bounds(condition)] if condition.bounds else []
+    if condition.one_of:
+        parts.append(listed(condition.one_of, "or"))
+    if condition.none_of:
+        parts.append(f"other than {listed(condition.none_of, 'or')}")
+    return listed(parts) or ("missing" if condition.missing else "recorded")
+
+
+def _bounds(bounds: Bounds) -> str:
+    return listed(f"{spaced(key)} {stated(value)}" for key, value in bounds.bounds.items())
+
+
+def outcome_definition(names: Names, name: str) -> str:
+    """Such as "binary: 1 where pressure is at least 140"."""
+    outcome = names.plan.outcomes[name]
+    parts: list[str] = [outcome.type]
+    if outcome.unit:
+        parts.append(f"in {outcome.unit}")
+    if outcome.derive:
+        parts.append(_derivation(names, outcome.derive))
+    if outcome.event:
+        parts.append(f"with “{outcome.event}” as the event")
+    if outcome.trials:
+        parts.append(f"as events out of {outcome.trials}")
+    if outcome.exposure:
+        parts.append(f"with {outcome.exposure} as person-time")
+    return ", ".join(parts)
+
+
+def _derivation(names: Names, derive: Derivation) -> str:
+    if derive.any_of:
+        return f"an event being any of {listed(map(names.variable, derive.any_of), 'or')}"
+    value = " minus ".join(map(names.variable, derive.inputs))
+    return f"an event being {value} {_bounds(derive)}" if derive.bounds else f"derived as {value}"

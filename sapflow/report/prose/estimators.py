@@ -1,0 +1,146 @@
+"""The methods in prose: how each estimand is estimated."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from sapflow.plan.analyses import DfRule, Estimator, Modelling
+from sapflow.plan.base import given
+from sapflow.planner.targets import assumption_words, estimand_words, target_of
+from sapflow.report.content import Paragraph
+from sapflow.report.numbers import listed, stated
+from sapflow.report.prose.names import VARIANCES
+from sapflow.report.prose.writer import Writer
+
+_FAMILIES = {"identity": "linear", "log": "log-linear", "logit": "logistic"}
+
+
+def estimators(w: Writer) -> Iterator[Paragraph]:
+    rules = Counter(given(each.df) for each in w.plan.estimators.values() if each.unit != "block")
+    usual = rules.most_common(1)[0][0] if rules else None
+    for name in w.names.ordered:
+        if w.plan.estimators_of(name):
+            yield Paragraph(" ".join(_of_estimand(w, name, usual)))
+    parts = []
+    if usual:
+        unless = "Unless stated otherwise, i" if rules[usual] < len(w.plan.estimators) else "I"
+        parts.append(f"{unless}ntervals and p-values {w.were} based on {reference(w, usual)}.")
+    if any(each.link != "identity" or each.model for each in w.plan.estimators.values()):
+        scales = {w.plan.estimands[each.estimand].scale for each in w.plan.estimators.values()}
+        parts += [f"Intervals for ratios {w.were} formed on the log scale."] if scales != {"difference"} else []
+    if any(each.method == "standardised" for each in w.plan.estimators.values()):
+        parts.append(
+            "Standardisation averages a working model’s predictions for every cluster under each arm, and corrects "
+            "them by the residuals weighted by the inverse of the randomisation probability, so that it is consistent "
+            "whether or not the working model is right."
+        )
+    if parts:
+        yield Paragraph(" ".join(parts))
+
+
+def _of_estimand(w: Writer, name: str, usual: DfRule | float | None) -> Iterator[str]:
+    estimand = w.plan.estimands[name]
+    scope = w.names.scope(estimand.outcome, estimand.population, estimand.intervention)
+    subject = f"The {estimand_words(w.plan, estimand)} for {scope}"
+    for position, each in enumerate(w.names.estimators(name)):
+        estimator, role = w.plan.estimators[each], w.names.role(each)
+        how = estimator_words(w, estimator, usual)
+        if position == 0 and role == "primary":
+            yield f"{subject} {w.was} estimated by {how}."
+        elif position == 0:
+            yield f"{subject} {w.was} estimated, in a {role} analysis, by {how}."
+        elif role == "fallback":
+            yield f"The fallback {each} is {how}."
+        else:
+            yield f"A {role} analysis {w.was} made by {how}."
+        target = target_of(w.plan, estimator)
+        if target.assumptions:
+            yield f"This assumes that {listed(assumption_words(one, target.scale) for one in target.assumptions)}."
+        if target.mismatches:
+            yield "This estimator targets a different quantity from the estimand."
+        if estimator.fallback:
+            yield f"Its declared fallback, should it fail to fit, is {estimator.fallback}."
+
+
+def estimator_words(w: Writer, estimator: Estimator, usual: DfRule | float | None = None) -> str:
+    parts = [_method(w, estimator), w.names.adjustment(estimator)]
+    if estimator.missing.method != "complete_case":
+        parts.append(
+            f"after {'multiple imputation of' if estimator.missing.imputations else 'weighting for'} missing outcomes"
+        )
+    errors = standard_errors(w, estimator)
+    if estimator.unit == "block":
+        pairs = given(w.plan.design).randomisation.scheme == "matched_pairs"
+        errors += f" that take the {'matched pair' if pairs else 'stratum'} as the independent unit"
+    if estimator.df != usual or estimator.unit == "block":
+        errors += f" and {reference(w, given(estimator.df), 'blocks' if estimator.unit == 'block' else 'clusters')}"
+    return ", ".join([*parts, f"with {errors}"])
+
+
+def _method(w: Writer, estimator: Estimator) -> str:
+    exposure = w.plan.outcomes[w.plan.estimands[estimator.estimand].outcome].exposure
+    size, by_participant = "person-time" if exposure else "size", estimator.weights == "participant"
+    if estimator.method == "standardised":
+        return (
+            f"model-robust standardisation{w.cite('li')} to the {estimator.weights} average, from "
+            f"{model_words(w, estimator, given(estimator.model))}"
+        )
+    words = model_words(w, estimator, estimator.method)
+    if estimator.method == "iee":
+        return words + (", unweighted" if by_participant else f", weighted by the inverse of cluster {size}")
+    if estimator.method == "cluster_summary":
+        if estimator.effect == "cluster_specific" and estimator.link != "identity":
+            words = f"linear regression of each cluster’s log {'odds' if estimator.link == 'logit' else 'mean'}"
+        if estimator.continuity:
+            words += f" (after a continuity correction of {stated(estimator.continuity)} in every cluster)"
+        return words + (f", weighted by cluster {size}" if by_participant else ", with equal weights")
+    return words
+
+
+def model_words(w: Writer, stated_as: Modelling, model: str) -> str:
+    link = stated_as.link or "identity"
+    details = [f"{link} link"]
+    if model == "iee":
+        words = f"independence estimating equations{w.cite('liang')}"
+    elif model == "gee":
+        words = f"generalised estimating equations{w.cite('liang')}"
+        details.append(f"exchangeable correlation{' in each arm' if stated_as.correlation == 'arm_specific' else ''}")
+    elif model == "cluster_summary":
+        words = "regression of cluster-level summaries"
+    else:
+        words, details = f"a {_FAMILIES[link]} mixed model", _mixed(w, stated_as)
+    if stated_as.contextual and stated_as.adjust:
+        details.append("cluster means of any participant-level covariates added")
+    return f"{words} ({', '.join(details)})"
+
+
+def _mixed(w: Writer, stated_as: Modelling) -> list[str]:
+    details = ["random cluster intercept"]
+    if given(w.plan.design).type == "one_arm_clustered":
+        details = ["random cluster intercept in the intervention arm only", "a residual variance for each arm"]
+    points = stated_as.quadrature_points
+    if points is None:
+        details.append("restricted maximum likelihood")
+    else:
+        details.append("Laplace approximation" if points == 1 else f"{points}-point adaptive quadrature")
+    if stated_as.marginalise:
+        details.append(f"marginalised by {'quadrature' if stated_as.marginalise == 'quadrature' else 'approximation'}")
+    return details
+
+
+def standard_errors(w: Writer, stated_as: Modelling) -> str:
+    variance = given(stated_as.variance)
+    sandwich = " sandwich" if variance in ("kauermann_carroll", "mancl_derouen", "fay_graubard") else ""
+    return f"{VARIANCES[variance]}{sandwich} standard errors{w.cite(variance)}"
+
+
+def reference(w: Writer, df: DfRule | float, units: str = "clusters") -> str:
+    if df == "normal":
+        return "the normal distribution"
+    if df == "between_within":
+        return f"a t distribution with degrees of freedom equal to the {units} less the cluster-level parameters"
+    if df == "units_minus_one":
+        return f"a t distribution with one degree of freedom fewer than there are {units}"
+    if isinstance(df, str):
+        rule = "Satterthwaite" if df == "satterthwaite" else VARIANCES[df]
+        return f"a t distribution with {rule} degrees of freedom{w.cite(df)}"
+    return f"a t distribution with {stated(df)} degrees of freedom"

@@ -1,0 +1,121 @@
+"""The methods in prose: missing data, subgroups, randomisation inference and cluster size."""
+
+from collections.abc import Iterator, Mapping
+
+from sapflow.plan.analyses import Diagnostic, Estimator
+from sapflow.plan.base import given
+from sapflow.planner.methods import LINK_OF_SCALE
+from sapflow.report.content import Paragraph
+from sapflow.report.numbers import listed, stated
+from sapflow.report.prose.estimators import model_words, reference, standard_errors
+from sapflow.report.prose.writer import Writer
+
+COMPLETE_CASES = (
+    "that whether a participant’s data are missing is unrelated to their outcome, given the arm and any covariates in "
+    "the model; a cluster’s size is then the number analysed"
+)
+_SIZES = {"linear": "cluster size", "log": "log cluster size", "spline": "a spline in cluster size"}
+
+
+def missing_data(w: Writer) -> Iterator[Paragraph]:
+    handled = {name: each for name, each in w.plan.estimators.items() if each.missing.method != "complete_case"}
+    which = "Unless stated otherwise, analyses" if handled else "Analyses"
+    parts = [f"{which} {w.were} restricted to complete cases. This assumes {COMPLETE_CASES}."]
+    if flagged := [name for name, each in w.plan.covariates.items() if each.missing == "indicator"]:
+        parts.append(
+            f"Participants who lack {w.names.covariate_list(flagged)} {w.were} kept, with a missing indicator."
+        )
+    for name, estimator in handled.items():
+        parts.append(f"For the analysis “{w.names.analysis(name)}”, {_handling(w, estimator)}")
+    if handled:
+        parts.append(
+            "Weighting and imputation assume that outcomes are missing at random given their predictors, and take a "
+            "cluster’s size to be the number enrolled."
+        )
+    yield Paragraph(" ".join(parts))
+
+
+def _handling(w: Writer, estimator: Estimator) -> str:
+    missing = estimator.missing
+    predictors = w.names.covariate_list(
+        dict.fromkeys([*given(estimator.adjust), *given(missing.predictors), "cluster_size"])
+    )
+    if missing.method == "weighting":
+        return (
+            f"observed outcomes {w.were} weighted by the inverse of their probability of being observed"
+            f"{w.cite('turner')}, from a logistic model in each arm on {predictors}, refitted in the jackknife."
+        )
+    words = (
+        f"missing outcomes {w.were} imputed {missing.imputations} times in each arm, from a model with a random "
+        f"cluster intercept and {predictors}, and the results {w.were} pooled by Rubin’s rules{w.cite('rubin')} with "
+        f"Barnard–Rubin degrees of freedom{w.cite('barnard')}."
+    )
+    if missing.deltas:
+        binary = w.plan.outcomes[w.plan.estimands[estimator.estimand].outcome].type == "binary"
+        words += (
+            f" In a tipping-point analysis, the outcomes imputed in the intervention arm {w.were} shifted by "
+            f"{listed(map(stated, missing.deltas))}{' on the log odds scale' if binary else ''}."
+        )
+    return words
+
+
+def subgroups(w: Writer) -> Iterator[Paragraph]:
+    parts = [
+        f"The analysis “{w.names.analysis(name)}” {w.was} repeated within subgroups of {w.names.covariate_list(each.subgroups)}."
+        for name, each in w.plan.estimators.items()
+        if each.subgroups
+    ]
+    if parts:
+        test = f"Interaction {w.was} tested by comparing the subgroups’ effects, with a jackknife covariance that respects clustering."
+        yield Paragraph(" ".join([*parts, test]))
+
+
+def randomisation_inference(w: Writer) -> Iterator[Paragraph]:
+    tested = {name: each for name, each in w.plan.estimators.items() if each.randomisation_test}
+    if tested:
+        which = listed(
+            f"“{w.names.analysis(name)}” (at most {each.permutations:,} allocations)" for name, each in tested.items()
+        )
+        yield Paragraph(
+            f"For {which}, the effect {w.was} also tested by re-randomising clusters as the trial was randomised, "
+            f"with a studentised contrast of cluster summaries, and an interval {w.was} found by inverting that test."
+        )
+
+
+def cluster_size(w: Writer) -> Iterator[Paragraph]:
+    parts = [f"Cluster means {w.were} plotted against cluster size, with a lowess curve for each arm."]
+    for diagnostic in w.plan.diagnostics.values():
+        scope = w.names.scope(diagnostic.outcome, diagnostic.population, diagnostic.intervention)
+        parts.append(f"For {scope}, {_test(w, diagnostic)}, {w.names.adjustment(diagnostic)}.")
+    if w.plan.diagnostics:
+        parts.append(f"No estimator {w.was} chosen by such a test, because that distorts inference{w.cite('blette')}.")
+    yield Paragraph(" ".join(parts))
+
+
+def _test(w: Writer, diagnostic: Diagnostic) -> str:
+    measure = w.names.measure(diagnostic.outcome, given(diagnostic.scale))
+    compared = f"the participant-average and the cluster-average {measure} {w.were} compared by"
+    if diagnostic.test == "model_assisted":
+        return f"{compared} a model-assisted test{w.cite('blette')}"
+    if diagnostic.test == "randomisation":
+        return f"{compared} a randomisation test{w.cite('blette')} over at most {diagnostic.permutations:,} allocations"
+    if diagnostic.test == "standardised":
+        return f"{compared} a jackknife test{w.cite('li')}, after standardising {model_words(w, diagnostic, given(diagnostic.model))}"
+    size = _SIZES.get(given(diagnostic.size)) or f"cluster size above {stated(given(diagnostic.threshold))}"
+    linked = diagnostic.model_copy(update={"link": LINK_OF_SCALE[given(diagnostic.scale)]})
+    if diagnostic.test == "interaction":
+        words = f"the interaction of arm with {size} {w.was} tested"
+    else:
+        words = f"the association of the outcome with {size} {w.was} tested"
+        words += w.cite("seaman" if diagnostic.model == "mixed" else "pavlou")
+    model = model_words(w, linked, diagnostic.model or "iee")
+    return f"{words} in {model}, with {standard_errors(w, diagnostic)} and {reference(w, given(diagnostic.df))}"
+
+
+def companions(w: Writer, added: Mapping[str, Estimator]) -> Iterator[Paragraph]:
+    if added:
+        yield Paragraph(
+            f"Each estimator that is not aligned with its estimand {w.was} accompanied, where one exists, by an aligned "
+            "estimator with the same covariates and participants. These companions are added by sapflow and are not "
+            f"pre-specified analyses. Where the two share a scale, their gap {w.was} given a paired jackknife interval."
+        )

@@ -1,0 +1,40 @@
+"""The works that the methods cite."""
+
+REFERENCES = {
+    "barnard": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. "
+    "Biometrika 1999;86:948–955.",
+    "blette": "Blette BS, Chen Z, Kahan BC, Forbes A, Harhay MO, Li F. Evaluating informative cluster size in cluster "
+    "randomized trials. Preprint, 2025.",
+    "consort": "Campbell MK, Piaggio G, Elbourne DR, Altman DG. Consort 2010 statement: extension to cluster "
+    "randomised trials. BMJ 2012;345:e5661.",
+    "fay_graubard": "Fay MP, Graubard BI. Small-sample adjustments for Wald-type tests using sandwich estimators. "
+    "Biometrics 2001;57:1198–1206.",
+    "gamble": "Gamble C, Krishan A, Stocken D, et al. Guidelines for the content of statistical analysis plans in "
+    "clinical trials. JAMA 2017;318:2337–2343.",
+    "guittet": "Guittet L, Ravaud P, Giraudeau B. Planning a cluster randomized trial with unequal cluster sizes: "
+    "practical issues involving continuous outcomes. BMC Med Res Methodol 2006;6:17.",
+    "holm": "Holm S. A simple sequentially rejective multiple test procedure. Scand J Stat 1979;6:65–70.",
+    "ich": "International Council for Harmonisation. ICH E9(R1): addendum on estimands and sensitivity analysis in "
+    "clinical trials. 2019.",
+    "kahan": "Kahan BC, Blette BS, Harhay MO, et al. Demystifying estimands in cluster-randomised trials. "
+    "Stat Methods Med Res 2024;33:1211–1232.",
+    "kauermann_carroll": "Kauermann G, Carroll RJ. A note on the efficiency of sandwich covariance matrix estimation. "
+    "J Am Stat Assoc 2001;96:1387–1396.",
+    "kenward_roger": "Kenward MG, Roger JH. Small sample inference for fixed effects from restricted maximum "
+    "likelihood. Biometrics 1997;53:983–997.",
+    "li": "Li F, Tong J, et al. Model-robust standardization in cluster-randomized trials. Stat Med 2025.",
+    "liang": "Liang KY, Zeger SL. Longitudinal data analysis using generalized linear models. "
+    "Biometrika 1986;73:13–22.",
+    "mancl_derouen": "Mancl LA, DeRouen TA. A covariance estimator for GEE with improved small-sample properties. "
+    "Biometrics 2001;57:126–134.",
+    "pavlou": "Pavlou M, Seaman SR, Copas AJ. An examination of a method for marginal inference when the cluster size "
+    "is informative. Stat Sin 2013:791–808.",
+    "rubin": "Rubin DB. Multiple imputation for nonresponse in surveys. New York: Wiley; 1987.",
+    "satterthwaite": "Satterthwaite FE. An approximate distribution of estimates of variance components. "
+    "Biometrics Bulletin 1946;2:110–114.",
+    "seaman": "Seaman S, Pavlou M, Copas A. Review of methods for handling confounding by cluster and informative "
+    "cluster size in clustered data. Stat Med 2014;33:5371–5387.",
+    "turner": "Turner EL, Yao L, Li F, Prague M. Properties and pitfalls of weighting as an alternative to multilevel "
+    "multiple imputation in cluster randomized trials with missing binary outcomes under covariate-dependent "
+    "missingness. Stat Methods Med Res 2020;29:1338–1353.",
+}

@@ -1,0 +1,33 @@
+"""The tense of the methods, and the works that they have cited so far."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from sapflow.plan.schema import Plan
+from sapflow.report.content import Paragraph
+from sapflow.report.prose.names import Names
+from sapflow.report.prose.references import REFERENCES
+
+
+@dataclass
+class Writer:
+    names: Names
+    was: str = "was"  # both are "will be" in a plan document
+    were: str = "were"
+    cited: list[str] = field(default_factory=list)
+
+    @property
+    def plan(self) -> Plan:
+        return self.names.plan
+
+    def cite(self, key: str) -> str:
+        """Such as " [3]", numbered by first use; nothing, where `key` has no reference."""
+        if key not in REFERENCES:
+            return ""
+        if key not in self.cited:
+            self.cited.append(key)
+        return f"\xa0[{self.cited.index(key) + 1}]"
+
+    def references(self) -> Iterator[Paragraph]:
+        for number, key in enumerate(self.cited, 1):
+            yield Paragraph(f"{number}.\u2002{REFERENCES[key]}", style="reference")

@@ -1,0 +1,50 @@
+"""The statistical report: its sections, in order."""
+
+from collections.abc import Iterable
+
+from sapflow.report.content import Block, Listing, Section
+from sapflow.report.figures.graph import graph_figures
+from sapflow.report.page import Page
+from sapflow.report.sections.alignment import alignment_blocks
+from sapflow.report.sections.cluster_size import cluster_size_blocks
+from sapflow.report.sections.estimands import estimand_blocks
+from sapflow.report.sections.estimates import estimates_blocks
+from sapflow.report.sections.findings import findings_blocks
+from sapflow.report.sections.further import further_blocks
+from sapflow.report.sections.methods import methods_blocks
+from sapflow.report.sections.participants import participants_blocks
+from sapflow.report.sections.provenance import moment, provenance_blocks
+from sapflow.report.sections.registration import registration_blocks
+from sapflow.report.sections.sample_size import sample_size_blocks
+from sapflow.report.sections.summary import summary
+from sapflow.report.view import BLIND, View
+from sapflow.runner.results import Results
+
+
+def report_page(results: Results) -> Page:
+    view, provenance = View(results), results.provenance
+    contents: dict[str, tuple[str, Iterable[Block]]] = {
+        "estimands": ("Estimands", estimand_blocks(view.names)),
+        "participants": ("Clusters and participants", participants_blocks(view)),
+        "results": ("Results", [*estimates_blocks(view), *further_blocks(view)]),
+        "alignment": ("Alignment", alignment_blocks(view)),
+        "cluster-size": ("Informative cluster size", cluster_size_blocks(view)),
+        "sample-size": ("Sample size", sample_size_blocks(view)),
+        "findings": ("Findings", findings_blocks(results.plan, results.findings)),
+        "registration": ("Pre-registration", registration_blocks(results.registration) if results.registration else ()),
+        "methods": ("Methods", methods_blocks(view)),
+        "graph": ("Steps of the analysis", graph_figures(results.graph)),
+        "plan": ("The plan", [Listing(results.plan_text)]),
+        "provenance": ("Provenance", provenance_blocks(provenance)),
+    }
+    sections = [Section(name, title, list(blocks)) for name, (title, blocks) in contents.items()]
+    return Page(
+        results.title,
+        "Statistical report",
+        [section for section in sections if section.blocks],
+        footer=f"Run {moment(provenance.created)} with sapflow {provenance.versions.get('sapflow', '')}",
+        mark=BLIND if results.blind else None,
+        paper=results.plan.report.paper,
+        template="report.html",
+        context={"summary": summary(view)},
+    )

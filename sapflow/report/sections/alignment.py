@@ -1,0 +1,91 @@
+"""What each estimator targets, and how far that is from its estimand in this trial."""
+
+from collections.abc import Iterator
+
+from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, row
+from sapflow.report.figures.weights import weights_figures
+from sapflow.report.numbers import ABSENT, Precision, fixed, listed
+from sapflow.report.prose.names import capital
+from sapflow.report.sections.estimates import estimand_heading
+from sapflow.report.view import View, unavailable, verdict_cell
+from sapflow.runner.analysis_records import Companion, EstimateResult
+from sapflow.runner.records import Numbers
+
+VERDICTS_EXPLAINED = (
+    "An estimator is aligned if it converges to its estimand whether or not cluster size is informative; "
+    "assumption-dependent if it does so only under the assumption given; and misaligned if it targets another "
+    "quantity. Verdicts follow from the plan alone, not from the data."
+)
+_POSITION = (
+    "Position is where the estimator’s weighting of clusters lies between the cluster average (0) and the participant "
+    "average (1). It is exact for unadjusted linear fits, and ≈ marks an approximation."
+)
+
+
+def alignment_blocks(view: View) -> Iterator[Block]:
+    yield Paragraph(VERDICTS_EXPLAINED)
+    rows = []
+    for estimand in filter(view.names.estimators, view.names.ordered):
+        rows += [estimand_heading(view.names, estimand), *(_row(view, *each) for each in view.estimates(estimand))]
+    if rows:
+        columns = [
+            Column("Estimator", 2.6),
+            Column("What it targets", 4.3),
+            Column("Position", 1, True),
+            Column("Verdict", 1.7),
+        ]
+        yield Table("alignment", "What each estimator targets.", columns, rows, [_POSITION])
+    yield from _companions(view)
+    yield from weights_figures(view)
+
+
+def target_cell(target: str, assumptions: list[str]) -> Cell:
+    return Cell(capital(target), f"Assumes that {listed(assumptions)}" if assumptions else None)
+
+
+def _row(view: View, name: str, result: EstimateResult) -> Row:
+    weights, position = result.implied_weights, ABSENT
+    if weights and weights.position is not None:
+        position = ("" if weights.exact else "≈\xa0") + fixed(weights.position)
+    return row(
+        view.names.analysis(name), target_cell(result.target, result.assumptions), position, verdict_cell(result)
+    )
+
+
+def _companions(view: View) -> Iterator[Table]:
+    pairs = [
+        (name, result, view.results.companions[name])
+        for name, result in view.estimates()
+        if name in view.results.companions
+    ]
+    if not pairs:
+        return
+    columns = [Column("Estimator, and its companion", 4.2)]
+    columns += [Column(title, 1.7, True) for title in ("Planned estimate", "Companion (not pre\u2011specified)", "Gap")]
+    notes = [
+        "A companion is an aligned estimator that sapflow adds, with the same covariates and participants. It never "
+        "replaces the planned result. The gap is the planned estimate minus the companion’s for a difference, and "
+        "divided by it for a ratio, with a paired jackknife interval. An interval that includes no gap does not show "
+        "that the two target the same quantity."
+    ]
+    caption = f"The gap between each estimator that is not aligned and its aligned companion, with {view.ci}s."
+    yield Table("companions", caption, columns, [_pair(view, *each) for each in pairs], notes)
+
+
+def _pair(view: View, name: str, result: EstimateResult, companion: Companion) -> Row:
+    precision, outcome = view.precision_of(companion), view.estimand(result).outcome
+    about = f"{view.names.effect_heading(outcome, companion.scale)} for {view.names.outcome(outcome)}."
+    title = Cell(
+        view.names.analysis(name),
+        " ".join([about, f"Companion: {view.names.method(companion.estimator)}.", *companion.notes]),
+    )
+    planned = _stacked(result, view.precision_of(result))
+    if result.status == "ok" and result.scale != companion.scale:
+        planned = Cell(planned.text, f"{planned.detail}, {view.names.measure(outcome, result.scale)}")
+    return row(title, planned, _stacked(companion, precision), _stacked(companion.gap, precision))
+
+
+def _stacked(found: Numbers, precision: Precision) -> Cell:
+    if found.status != "ok":
+        return unavailable(found)
+    return Cell(precision.number(found.estimate), precision.interval(found.ci_low, found.ci_high))

@@ -1,0 +1,64 @@
+"""Each estimand with its attributes."""
+
+from collections.abc import Iterator
+
+from sapflow.plan.analyses import Estimand
+from sapflow.report.content import Block, Cell, Facts, Heading, Paragraph
+from sapflow.report.numbers import listed
+from sapflow.report.prose import estimands as words
+from sapflow.report.prose.names import NOT_STATED, Names, capital
+
+
+def estimand_blocks(names: Names) -> Iterator[Block]:
+    """An estimand that has most of its attributes in common with an earlier one shows only the others."""
+    in_full: dict[str, dict[str, Cell]] = {}
+    for name in names.ordered:
+        estimand = names.plan.estimands[name]
+        attributes = _attributes(names, estimand)
+        yield Heading(f"{names.estimand(name)} ({estimand.role})")
+        yield Paragraph(words.estimand_sentence(names, name))
+        differing = {
+            other: [(term, cell) for term, cell in attributes.items() if cell != theirs[term]]
+            for other, theirs in in_full.items()
+        }
+        nearest = min(differing, key=lambda other: len(differing[other]), default=None)
+        if nearest and len(differing[nearest]) <= len(attributes) // 2:
+            rest = "Other attributes" if differing[nearest] else "Attributes"
+            yield Facts([*differing[nearest], (rest, Cell(f"As for {names.estimand(nearest)}"))])
+        else:
+            in_full[name] = attributes
+            yield Facts(list(attributes.items()))
+
+
+def _attributes(names: Names, estimand: Estimand) -> dict[str, Cell]:
+    population = names.plan.populations.get(estimand.population or "")
+    rule = words.conditions(names, estimand.population) if estimand.population else ""
+    analysed = f"Analysed: those for whom {rule}" if rule else "Analysed: all who were enrolled"
+    comparison = f"{names.arm(estimand.intervention)} against {names.control}"
+    return {
+        "Population of participants": _stated(population.description if population else None, analysed),
+        "Population of clusters": _stated(population.clusters if population else None),
+        "Treatment conditions": _stated(estimand.treatment, comparison),
+        "Exposure time": _stated(estimand.exposure_time),
+        "Outcome": Cell(f"{names.outcome(estimand.outcome)} ({words.outcome_definition(names, estimand.outcome)})"),
+        "Summary measure": Cell(names.effect_heading(estimand.outcome, estimand.scale)),
+        "Marginal or cluster-specific": Cell(
+            f"{capital(estimand.effect.replace('_', '-'))}: {words.EFFECTS[estimand.effect]}"
+        ),
+        "Weighting": Cell(f"{capital(estimand.average)} average: {words.weighting(names, estimand)}"),
+        "Intercurrent events: participants": _events(estimand, "participant"),
+        "Intercurrent events: clusters": _events(estimand, "cluster"),
+        "Hypothesis": Cell(capital(words.hypothesis_words(names, estimand))),
+    }
+
+
+def _stated(text: str | None, detail: str | None = None) -> Cell:
+    return Cell(text, detail) if text else Cell(NOT_STATED, detail, "absent")
+
+
+def _events(estimand: Estimand, level: str) -> Cell:
+    if estimand.intercurrent_events == ():
+        return Cell("None foreseen")
+    return _stated(
+        listed(words.event_words(each) for each in estimand.intercurrent_events or () if each.level == level)
+    )

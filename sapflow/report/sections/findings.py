@@ -1,0 +1,66 @@
+"""Findings, grouped so that forty of a kind read as one, and waivers."""
+
+from collections.abc import Iterator, Sequence
+
+from sapflow.checks.rule import Finding
+from sapflow.plan.schema import Plan
+from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, group, row
+from sapflow.report.numbers import counted, listed
+
+SEVERITIES = {"error": "✕\xa0Error", "warning": "▲\xa0Warning", "note": "Note"}
+_IN_FULL = {"error": 3, "warning": 1}  # messages of one rule on the first page
+_NAMED = 4
+
+
+def by_rule(findings: Sequence[Finding]) -> list[list[Finding]]:
+    """The gravest first."""
+    groups: dict[tuple[str, str], list[Finding]] = {}
+    for finding in sorted(findings, key=lambda each: list(SEVERITIES).index(each.severity)):
+        groups.setdefault((finding.rule, finding.severity), []).append(finding)
+    return list(groups.values())
+
+
+def headline_findings(findings: Sequence[Finding]) -> tuple[list[tuple[str, str, str]], str]:
+    """The severity, label and message of each kind of error and warning; and a sentence on the rest."""
+    lines = []
+    for alike in by_rule([each for each in findings if each.severity != "note" and not each.waived]):
+        severity, shown = alike[0].severity, _IN_FULL[alike[0].severity]
+        messages = [each.message for each in alike[:shown]]
+        if rest := list(dict.fromkeys(each.subject for each in alike[shown:])):
+            named = rest if len(rest) <= _NAMED else [*rest[: _NAMED - 1], f"{len(rest) - _NAMED + 1} others"]
+            messages[-1] += f" The same rule flags {listed(named)}."
+        lines += [(str(severity), f"{SEVERITIES[severity]} {alike[0].rule}.", message) for message in messages]
+    notes = sum(each.severity == "note" and not each.waived for each in findings)
+    waived = sum(bool(each.waived) for each in findings)
+    others = [counted(count, noun) for count, noun in ((notes, "note"), (waived, "waived finding")) if count]
+    remainder = "" if lines else "There are no errors or warnings. "
+    if lines or others:
+        remainder += f"“Findings” gives {listed([*(['each in full'] if lines else []), *others])}."
+    return lines, remainder.strip()
+
+
+def findings_blocks(plan: Plan, findings: Sequence[Finding]) -> Iterator[Block]:
+    if rows := [each for alike in by_rule(findings) for each in _rows(alike)]:
+        columns = [Column("Subject", 1), Column("What was found, and the fix", 3.3)]
+        yield Table("findings", "Findings, by rule, the gravest first.", columns, rows)
+    else:
+        yield Paragraph("No rule found anything to report.")
+    if plan.waivers:
+        waivers = [row(each.rule, each.subject or "All", each.reason) for each in plan.waivers]
+        columns = [Column("Rule", 1), Column("Subject", 1), Column("Reason", 3)]
+        yield Table("waivers", "Rules that the plan waives. A waiver never changes a verdict.", columns, waivers)
+
+
+def _rows(alike: list[Finding]) -> Iterator[Row]:
+    first = alike[0]
+    yield group(f"{SEVERITIES[first.severity]} {first.rule}: {first.name}")
+    same: dict[tuple[str, str, str | None], list[Finding]] = {}
+    for each in alike:
+        message, fix = (text.replace(f"'{each.subject}'", "") for text in (each.message, each.fix))
+        same.setdefault((message, fix, each.waived), []).append(each)
+    for one, *others in same.values():
+        likewise = f" Likewise for {listed(each.subject for each in others)}." if others else ""
+        action = f"Waived: {one.waived}" if one.waived else f"Fix: {one.fix}"
+        yield row(
+            Cell(one.subject, f"Plan, line {one.line}" if one.line else None), Cell(one.message + likewise, action)
+        )

@@ -1,0 +1,176 @@
+"""What goes with an estimate: arm means, hypotheses, randomisation inference, subgroups and influence."""
+
+from collections.abc import Iterator
+
+from sapflow.report.content import Block, Cell, Column, Row, Table, group, numbered, row, under
+from sapflow.report.figures import forest
+from sapflow.report.numbers import ABSENT, brief, fixed, p_clause, p_value, stated
+from sapflow.report.prose.estimands import hypothesis_words
+from sapflow.report.prose.names import capital, sentence
+from sapflow.report.sections.estimates import forest_scale
+from sapflow.report.sections.missing import missing_blocks
+from sapflow.report.view import View, unavailable, with_interval
+from sapflow.runner.analysis_records import Conclusion, EstimateResult, Subgroups
+from sapflow.runner.records import Numbers
+
+_INFLUENTIAL = 5
+
+
+def further_blocks(view: View) -> Iterator[Block]:
+    yield from under("Standardised means", _standardised(view))
+    yield from under("Hypotheses", _hypotheses(view))
+    yield from under("Randomisation inference", _randomisation(view))
+    yield from under("Subgroups", _subgroups(view))
+    yield from under("Missing outcomes", missing_blocks(view))
+    yield from under("Influence", _influence(view))
+
+
+def _standardised(view: View) -> Iterator[Table]:
+    def mean(outcome: str, found: Numbers) -> Cell:
+        estimate, low, high = (view.mean(outcome, each) for each in (found.estimate, found.ci_low, found.ci_high))
+        return Cell(f"{estimate} ({low} to {high})") if found.status == "ok" else unavailable(found)
+
+    rows = []
+    for name, result in view.estimates():
+        if result.intervention_mean and result.control_mean:
+            estimand = view.estimand(result)
+            scope = view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
+            what = f"{capital(view.names.summary(estimand.outcome))}, {view.estimator(name).weights} average; {scope}"
+            means = (mean(estimand.outcome, each) for each in (result.intervention_mean, result.control_mean))
+            rows.append(row(Cell(view.names.analysis(name), what), *means))
+    if rows:
+        interventions = view.plan.arm.intervention
+        titles = (view.names.arm(interventions[0]) if len(interventions) == 1 else "Intervention", view.names.control)
+        columns = [Column("Estimator", 2), *(Column(title, 1.15, True) for title in titles)]
+        yield Table("standardised-means", f"The standardised outcome in each arm, with its {view.ci}.", columns, rows)
+
+
+def _hypotheses(view: View) -> Iterator[Table]:
+    rows = []
+    for name in view.names.ordered:
+        estimand = view.plan.estimands[name]
+        tested = [(each, result, result.conclusion) for each, result in view.estimates(name) if result.conclusion]
+        if estimand.hypothesis.margin is None:  # Then only a family's adjustment adds to the table of results.
+            tested = [each for each in tested if each[2].family]
+        if tested:
+            rows.append(group(view.names.estimand(name), capital(hypothesis_words(view.names, estimand))))
+            rows += [_conclusion(view, *each) for each in tested]
+    if rows:
+        columns = [Column("Estimator", 2.6), Column(f"Estimate ({view.ci})", 2.2, True), Column("To be shown", 1.7)]
+        columns += [Column("p", 0.9, True), Column("Adjusted p", 1.3, True), Column("Level", 0.8, True)]
+        notes = ["Against a bound, p is one-sided. “Not shown” does not mean that the opposite has been shown."]
+        notes += [
+            f"Family {name}: {family.method.replace('_', ' ').title()}."
+            for name, family in view.plan.multiplicity.items()
+        ]
+        yield Table("hypotheses", "Tests of the plan’s hypotheses.", [*columns, Column("Conclusion", 1.3)], rows, notes)
+
+
+def _conclusion(view: View, name: str, result: EstimateResult, conclusion: Conclusion) -> Row:
+    precision, level = view.precision_of(result), conclusion.level
+    ends = (("above", conclusion.low), ("below", conclusion.high))
+    bounds = " and ".join(f"{side} {precision.number(bound)}" for side, bound in ends if bound is not None)
+    return row(
+        view.names.analysis(name),
+        with_interval(result, precision),
+        capital(bounds or "an effect"),
+        p_value(conclusion.p_value, level),
+        Cell(p_value(conclusion.adjusted_p_value, level), conclusion.family),
+        stated(level),
+        "Shown" if conclusion.shown else "Not shown",
+        style="primary" if result.role == "primary" else "",
+    )
+
+
+def allocations(exact: bool | None, count: int | None) -> str:
+    return ABSENT if count is None else f"all {count:,}" if exact else f"{count:,} at random"
+
+
+def _randomisation(view: View) -> Iterator[Table]:
+    rows = []
+    for name, result in view.estimates():
+        if found := result.randomisation:
+            estimand = view.estimand(result)
+            about = "; ".join(
+                filter(None, [view.names.effect_heading(estimand.outcome, estimand.scale), found.statistic])
+            )
+            cells = view.effect_cells(found, view.precision(estimand.outcome, estimand.scale))
+            rows.append(
+                row(
+                    Cell(view.names.analysis(name), about), *cells, capital(allocations(found.exact, found.allocations))
+                )
+            )
+    if rows:
+        columns = [Column("Estimator", 4.5), *view.effect_columns, Column("Allocations", 1.7, True)]
+        yield Table(
+            "randomisation", "Randomisation tests of the effect, with the intervals that invert them.", columns, rows
+        )
+
+
+def _subgroups(view: View) -> Iterator[Block]:
+    for position, (name, result) in enumerate(each for each in view.estimates() if each[1].subgroups):
+        outcome, marker = view.estimand(result).outcome, forest.MARKERS[result.alignment]
+        rows, entries = [], []
+        for covariate, subgroups in result.subgroups.items():
+            rows += _subgroup_rows(view, result, covariate, subgroups)
+            test = subgroups.interaction
+            words = f"interaction {p_clause(test.p_value, view.plan.alpha)}" if test.status == "ok" else ""
+            entries.append(forest.Entry(view.names.covariate(covariate), words=words))
+            entries += [
+                forest.Entry(each.level, each if each.status == "ok" else None, marker, each.status)
+                for each in subgroups.levels
+            ]
+        if result.status == "ok":
+            entries += [forest.Entry("Overall"), forest.Entry("All subgroups", result, marker, bold=True)]
+        caption = (
+            f"{view.names.effect_heading(outcome, result.scale)} for {view.names.outcome(outcome)} within subgroups, "
+            f"by the analysis “{view.names.analysis(name)}”."
+        )
+        columns = [
+            Column("Subgroup", 3),
+            Column("Clusters", 1, True),
+            Column("Participants", 1.3, True),
+            *view.effect_columns,
+        ]
+        notes = ["Whether the effect differs is judged by the test of interaction, not by the subgroups’ own p-values."]
+        yield Table(numbered("subgroups", position), caption, columns, rows, notes)
+        scale = forest_scale(view, outcome, result.scale, [result])
+        yield from forest.forest_figures(f"subgroups-{position + 1}", caption, entries, scale)
+
+
+def _subgroup_rows(view: View, result: EstimateResult, covariate: str, subgroups: Subgroups) -> Iterator[Row]:
+    yield group(view.names.covariate(covariate), sentence(capital(subgroups.weighting)))
+    for each in subgroups.levels:
+        yield row(
+            each.level,
+            brief(each.clusters),
+            brief(each.participants),
+            *view.effect_cells(each, view.precision_of(result)),
+        )
+    test = subgroups.interaction
+    if test.status == "ok":
+        yield row(Cell("Test of interaction", span=5), view.p(test.p_value), style="primary")
+    else:
+        yield row(Cell("Test of interaction", span=3), unavailable(test, 3))
+
+
+def _influence(view: View) -> Iterator[Table]:
+    rows = []
+    for name, result in (each for estimand in view.names.leading for each in view.estimates(estimand)):
+        if result.influence and result.status == "ok" and result.role == "primary":
+            precision = view.precision_of(result)
+            whole = f"{view.names.analysis(name)}; {with_interval(result, precision)} with nothing left out"
+            rows.append(group(view.names.estimand(result.estimand), whole))
+            if result.influence.status != "ok":
+                rows.append(row(unavailable(result.influence, 5)))
+            for each in result.influence.units[:_INFLUENTIAL]:
+                arm = view.names.arm(each.arm) if each.arm else ABSENT
+                rows.append(
+                    row(each.unit, arm, brief(each.participants), precision.number(each.estimate), fixed(each.shift))
+                )
+    if rows:
+        columns = [Column("Left out", 2), Column("Arm", 2), Column("Participants", 1.2, True)]
+        columns += [Column("Estimate without it", 1.7, True), Column("Shift, in SEs", 1.2, True)]
+        yield Table(
+            "influence", "The clusters, or blocks, whose omission moves the primary estimate most.", columns, rows
+        )

@@ -1,0 +1,79 @@
+"""Weighting, imputation and the tipping point."""
+
+from collections.abc import Iterator
+
+from sapflow.report.content import Block, Cell, Column, Paragraph, Table, row
+from sapflow.report.figures import forest
+from sapflow.report.numbers import brief, percent, stated
+from sapflow.report.prose.further import COMPLETE_CASES
+from sapflow.report.sections.estimates import forest_scale
+from sapflow.report.view import View, unavailable, with_interval
+from sapflow.runner.analysis_records import EstimateResult, MissingData
+
+
+def missing_blocks(view: View) -> Iterator[Block]:
+    flows = [flow for rows in view.results.analysis_sets.values() for flow in rows.arms.values()]
+    if any(each.kind in ("outcome", "covariate") for flow in flows for each in flow.excluded):
+        yield Paragraph(f"Some participants lack data. An analysis of complete cases assumes {COMPLETE_CASES}.")
+    handled = [(name, result, result.missing_data) for name, result in view.estimates() if result.missing_data]
+    if handled:
+        rows = [
+            row(view.names.analysis(name), _effect(view, result), _handling(view, result, found))
+            for name, result, found in handled
+        ]
+        columns = [Column("Estimator", 2), Column(f"Estimate ({view.ci})", 1.6, True), Column("Missing outcomes", 3.5)]
+        yield Table("missing-outcomes", "Analyses that take outcomes to be missing at random.", columns, rows)
+    for position, each in enumerate((each for each in handled if each[2].shifted), 1):
+        yield from _tipping(view, f"tipping-point-{position}", *each)
+
+
+def _effect(view: View, result: EstimateResult) -> Cell:
+    return Cell(with_interval(result, view.precision_of(result))) if result.status == "ok" else unavailable(result)
+
+
+def _handling(view: View, result: EstimateResult, found: MissingData) -> Cell:
+    if not found.imputations:
+        return Cell("Inverse probability weighting", f"Largest weight {brief(found.largest_weight)}")
+    error = found.monte_carlo_error
+    precision = view.precision_of(result)
+    scale = " on the log scale" if precision.ratio else ""
+    return Cell(
+        f"{found.imputations} imputations",
+        f"Fraction of missing information {percent(found.missing_information, 0)}; Monte Carlo error "
+        f"{brief(error and error * precision.factor, 2)}{scale}",
+    )
+
+
+def _tipping(view: View, key: str, name: str, result: EstimateResult, found: MissingData) -> Iterator[Block]:
+    outcome = view.estimand(result).outcome
+    unit = "log odds" if view.factor(outcome) == 100 else view.plan.outcomes[outcome].unit or "the outcome’s units"
+    verdict = "The conclusion does not change over the shifts that gave a result."
+    if found.tipping_point is not None:
+        verdict = (
+            f"Of the shifts tried, the nearest to zero that changes the conclusion is {stated(found.tipping_point)}."
+        )
+    caption = (
+        f"Tipping-point analysis of “{view.names.analysis(name)}”: the outcomes imputed in the intervention arm are "
+        f"shifted, in {unit}."
+    )
+    shown = {True: "Shown", False: "Not shown", None: ""}
+    rows = [
+        row(stated(each.delta), *view.effect_cells(each, view.precision_of(result)), shown[each.shown])
+        for each in found.shifted
+    ]
+    columns = [Column("Shift", 1, True), *view.effect_columns, Column("Hypothesis", 1.4, True)]
+    yield Table(key, caption, columns, rows, [verdict, "Conclusions here are not adjusted for multiplicity."])
+    marker = forest.MARKERS[result.alignment]
+    entries = [
+        forest.Entry(
+            f"Shift of {stated(each.delta)}",
+            each if each.status == "ok" else None,
+            marker,
+            each.status,
+            each.delta == found.tipping_point,
+        )
+        for each in found.shifted
+    ]
+    yield from forest.forest_figures(
+        key, f"{caption} {verdict}", entries, forest_scale(view, outcome, result.scale, [result])
+    )

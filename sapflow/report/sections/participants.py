@@ -1,0 +1,164 @@
+"""What CONSORT asks of a cluster trial: flow, baseline, outcomes, numbers analysed and the ICC."""
+
+from collections.abc import Callable, Iterator
+from typing import Literal
+
+from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
+from sapflow.report.figures.flow import flow_figures
+from sapflow.report.numbers import ABSENT, brief, decimals_for, fixed, listed, percent
+from sapflow.report.prose.names import Names, capital
+from sapflow.report.view import View, unavailable
+from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Characteristic, OutcomeDescription, Sizes, Summary
+
+
+def participants_blocks(view: View) -> Iterator[Block]:
+    yield from under("Flow", flow_figures(view))
+    yield from under("Baseline", [_baseline(view, "cluster"), _baseline(view, "participant")])
+    yield from under("Outcomes and missing data", _outcomes(view))
+    yield from under("Numbers analysed", _analysed(view))
+
+
+def arm_columns(names: Names, first: str) -> list[Column]:
+    return [Column(first, 2), *(Column(names.arm(arm), 1.15, True) for arm in names.plan.arm.names)]
+
+
+def _baseline(view: View, level: Literal["cluster", "participant"]) -> Table:
+    arms = [view.results.enrolment[arm] for arm in view.plan.arm.names]
+    rows = [row("Participants enrolled", *(brief(arm.participants) for arm in arms))]
+    if level == "cluster":
+        rows = [row("Clusters randomised", *(brief(arm.clusters_randomised) for arm in arms))]
+        rows += [
+            row(term, *(show(arm.sizes) if arm.sizes else ABSENT for arm in arms)) for term, show in _SIZES.items()
+        ]
+    for characteristic in view.results.baseline:
+        if characteristic.level == level:
+            rows += _characteristic(view, characteristic)
+    notes = (
+        ["Percentages are of those with a recorded value."] if any("%" in each.cells[0].text for each in rows) else []
+    )
+    caption = f"Baseline characteristics of the {level}s, by arm."
+    return Table(f"baseline-{level}s", caption, arm_columns(view.names, "Characteristic"), rows, notes)
+
+
+_SIZES: dict[str, Callable[[Sizes], str]] = {
+    "Cluster size, mean (SD)": lambda sizes: f"{fixed(sizes.mean, 1)} ({fixed(sizes.sd, 1)})",
+    "Cluster size, median (range)": lambda sizes: f"{brief(sizes.median, 4)} ({size_range(sizes)})",
+}
+
+
+def size_range(sizes: Sizes) -> str:
+    return f"{brief(sizes.minimum)} to {brief(sizes.maximum)}"
+
+
+def _characteristic(view: View, characteristic: Characteristic) -> Iterator[Row]:
+    arms = [characteristic.arms.get(arm) or Summary(observed=0, missing=0) for arm in view.plan.arm.names]
+    label = view.names.with_unit(characteristic.covariate, covariate=True)
+    if levels := dict.fromkeys(level for arm in arms for level in arm.counts or ()):
+        yield row(Cell(f"{label}, n (%)", span=len(arms) + 1), style="lead")
+        for level in levels:
+            yield row(_indented(level), *(_share((arm.counts or {}).get(level, 0), arm.observed) for arm in arms))
+    else:
+        digits = decimals_for(max(arm.sd or abs(arm.mean or 0) for arm in arms), 2) or 1
+        yield row(f"{label}, mean (SD)", *(_moments(arm, digits) for arm in arms), style="lead")
+        yield row(_indented("Median (quartiles)"), *(_quartiles(arm, digits) for arm in arms))
+    if any(arm.missing for arm in arms):
+        yield row(_indented("Missing"), *(brief(arm.missing) for arm in arms))
+
+
+def _indented(text: str) -> Cell:
+    return Cell(text, style="indent")
+
+
+def _share(count: float, total: float) -> str:
+    return f"{brief(count)} ({percent(count / total)})" if total else ABSENT
+
+
+def _moments(arm: Summary, digits: int) -> str:
+    return ABSENT if arm.mean is None else f"{fixed(arm.mean, digits)} ({fixed(arm.sd, digits)})"
+
+
+def _quartiles(arm: Summary, digits: int) -> str:
+    low, median, high = (fixed(each, digits) for each in (arm.lower_quartile, arm.median, arm.upper_quartile))
+    return ABSENT if arm.median is None else f"{median} ({low} to {high})"
+
+
+def _outcomes(view: View) -> Iterator[Table]:
+    described = [each for each in view.results.descriptions if each.analysis_set in view.results.analysis_sets]
+    if not described:
+        return
+    rows = [each for description in described for each in _outcome(view, description)]
+    methods = listed(dict.fromkeys(each.icc.method for each in described if each.icc.method))
+    notes = [f"ICC, intracluster correlation on the outcome’s own scale, over both arms: {methods}."] if methods else []
+    yield Table(
+        "outcomes", "Observed outcomes and missing data, by arm.", arm_columns(view.names, "Outcome"), rows, notes
+    )
+
+
+def _outcome(view: View, description: OutcomeDescription) -> Iterator[Row]:
+    name, flows = description.outcome, view.results.analysis_sets[description.analysis_set].arms
+    outcome, summary = view.plan.outcomes[name], capital(view.names.summary(name))
+
+    def line(term: str, show: Callable[[ArmFlow], str]) -> Row:
+        return row(term, *(show(flows[arm]) if arm in flows else "" for arm in view.plan.arm.names))
+
+    def missing(flow: ArmFlow) -> str:
+        count = sum(each.participants for each in flow.excluded if each.kind == "outcome")
+        return _share(count, count + flow.participants)
+
+    scope = view.names.scope(name, description.population, description.intervention)
+    yield group(scope + (f" ({outcome.unit})" if outcome.unit else ""))
+    yield line("Participants with the outcome recorded", lambda flow: brief(flow.participants))
+    yield line("Missing, n (%)", missing)
+    if outcome.type != "continuous":
+        yield line("Events", lambda flow: brief(flow.events))
+    if outcome.exposure:
+        yield line(f"Person-time ({outcome.exposure})", lambda flow: brief(flow.person_time, 4))
+    yield line(f"{summary}, participant average", lambda flow: view.mean(name, flow.participant_average))
+    yield line(f"{summary}, cluster average", lambda flow: view.mean(name, flow.cluster_average))
+    if outcome.type == "continuous":
+        yield line("Standard deviation", lambda flow: view.mean(name, flow.sd))
+    span = len(view.plan.arm.names)
+    icc = (
+        Cell(icc_words(description), span=span)
+        if description.icc.status == "ok"
+        else unavailable(description.icc, span)
+    )
+    yield row(f"ICC ({view.ci})", icc)
+
+
+def icc_words(description: OutcomeDescription) -> str:
+    icc = description.icc
+    if icc.status != "ok":
+        return "not estimable"
+    return f"{fixed(icc.estimate, 3)} ({fixed(icc.ci_low, 3)} to {fixed(icc.ci_high, 3)})"
+
+
+def _analysed(view: View) -> Iterator[Table]:
+    if rows := [each for found in view.results.analysis_sets.values() if found.used_by for each in _set(view, found)]:
+        caption = "Participants (clusters) in each analysis, by arm."
+        yield Table("analysed", caption, arm_columns(view.names, "Analysis set"), rows)
+
+
+def _set(view: View, found: AnalysisSetResult) -> Iterator[Row]:
+    def line(term: Cell, show: Callable[[ArmFlow], str]) -> Row:
+        return row(term, *(show(found.arms[arm]) if arm in found.arms else "" for arm in view.plan.arm.names))
+
+    def analysed(flow: ArmFlow) -> str:
+        return brief(flow.participants) + ("" if flow.clusters is None else f" ({flow.clusters:,})")
+
+    scope = view.names.scope(found.outcome, found.population, found.intervention)
+    yield group(
+        scope + (f", with {view.names.covariate_list(found.covariates)}" if found.covariates else ""),
+        f"Used by {listed(found.used_by)}",
+    )
+    yield line(Cell("Analysed"), analysed)
+    if any(flow.outcomes_missing for flow in found.arms.values()):
+        yield line(_indented("Of whom weighted for or imputed"), lambda flow: brief(flow.outcomes_missing))
+    excluded = [
+        {each.reason: each.participants for each in found.arms[arm].excluded} if arm in found.arms else None
+        for arm in view.plan.arm.names
+    ]
+    for reason in dict.fromkeys(reason for counts in excluded for reason in counts or ()):
+        yield row(
+            f"Left out: {reason}", *("" if counts is None else brief(counts.get(reason, 0)) for counts in excluded)
+        )

@@ -1,0 +1,23 @@
+"""What was run, on what, and with what."""
+
+from collections.abc import Iterator
+
+from sapflow.report.content import Block, Cell, Facts
+from sapflow.report.numbers import counted
+from sapflow.report.prose.names import capital
+from sapflow.runner.results import Provenance
+
+
+def moment(created: str) -> str:
+    return f"{created[:10]} {created[11:16]} UTC"
+
+
+def provenance_blocks(provenance: Provenance) -> Iterator[Block]:
+    items = [("Run", Cell(moment(provenance.created))), ("Plan", Cell(provenance.plan_file))]
+    items.append(("SHA-256 of the plan’s file", Cell(provenance.plan_sha256, style="code")))
+    for file in provenance.files:
+        read_as = "; ".join(f"{key.replace('_', ' ')}: {value}" for key, value in file.detected.items())
+        items.append((capital(file.role), Cell(f"{file.name} ({file.format}, {counted(file.rows, 'row')})", read_as)))
+        items.append((f"SHA-256 of the {file.role}", Cell(file.sha256, style="code")))
+    software = ", ".join(f"{name} {version}" for name, version in provenance.versions.items())
+    yield Facts([*items, ("Seed", Cell(str(provenance.seed))), ("Software", Cell(software, provenance.platform))])

@@ -1,0 +1,68 @@
+"""How the plan stands to its lock."""
+
+from collections.abc import Iterator
+
+from sapflow.plan.registration import Registration
+from sapflow.report.content import Block, Cell, Column, Facts, Paragraph, Table, row
+from sapflow.report.numbers import counted, listed
+from sapflow.report.prose.names import STANDINGS, capital
+
+
+def standing(registration: Registration | None) -> str:
+    """In a sentence or two."""
+    if registration is None:
+        return "The plan has no lock, so nothing here shows that its analyses were pre-specified."
+    if not registration.intact or not registration.versions:
+        return f"The lock, {registration.lock_file}, no longer matches its fingerprint, and cannot be relied on."
+    version = registration.versions[-1]
+    lock = f"version {version.number} of its lock ({version.date[:10]}, fingerprint {version.fingerprint[:12]}…)"
+    deviations = [each for each in registration.deviations if each.kind == "analysis"]
+    if not deviations:
+        return f"The plan’s analyses match {lock}."
+    unexplained = sum(not each.reason for each in deviations)
+    reasons = f"{unexplained} with no declared reason" if unexplained else "with declared reasons"
+    return f"The plan departs from {lock} in {counted(len(deviations), 'way')}, {reasons}."
+
+
+def history(registration: Registration | None) -> Iterator[Block]:
+    """The fingerprint, the versions and the deviations."""
+    yield Paragraph(standing(registration))
+    if not registration or not registration.versions:
+        return
+    yield Facts([("Fingerprint (SHA-256)", Cell(registration.versions[-1].fingerprint, style="code"))])
+    versions = [
+        row(
+            str(each.number),
+            each.date[:10],
+            Cell(f"{each.fingerprint[:12]}…", style="code"),
+            Cell(each.reason or "First version.", " ".join(change.description for change in each.changes)),
+        )
+        for each in registration.versions
+    ]
+    columns = [Column("Version", 0.8), Column("Date", 1.1), Column("Fingerprint", 1.5), Column("Reason and changes", 5)]
+    note = "A lock proves a plan’s content. Only a registry proves its date."
+    yield Table("versions", "Versions of the locked plan.", columns, versions, [note])
+    if registration.deviations:
+        deviations = [
+            row(each.subject, Cell(each.description, f"A change of {each.kind}"), _reason(each.kind, each.reason))
+            for each in registration.deviations
+        ]
+        columns = [Column("Subject", 1), Column("Change", 2.4), Column("Declared reason", 2)]
+        yield Table("deviations", "Deviations from the version in force.", columns, deviations)
+    if registration.dropped:
+        yield Paragraph(f"{listed(registration.dropped)}.", "Locked, and then dropped:")
+
+
+def _reason(kind: str, reason: str | None) -> Cell:
+    if reason:
+        return Cell(reason)
+    return Cell("✕\xa0None declared", style="error") if kind == "analysis" else Cell("None needed", style="absent")
+
+
+def registration_blocks(registration: Registration | None) -> Iterator[Block]:
+    yield from history(registration)
+    if registration:
+        analyses = [*registration.estimators.items(), *registration.diagnostics.items()]
+        for key, word in STANDINGS.items():
+            if names := [name for name, each in analyses if each == key]:
+                yield Paragraph(f"{listed(names)}.", f"{capital(word)}:")

@@ -1,0 +1,87 @@
+"""The sample size calculation, and its assumptions beside what was observed."""
+
+from collections.abc import Iterator
+
+from sapflow.design.power_records import PowerResult, PowerRow
+from sapflow.design.power_words import HEADINGS
+from sapflow.report.content import Block, Column, Paragraph, Row, Table, row
+from sapflow.report.numbers import ABSENT, brief, fixed, listed, percent, stated
+from sapflow.report.power_figures import power_figures
+from sapflow.report.sections.participants import icc_words
+from sapflow.report.view import View
+from sapflow.runner.trial_records import OutcomeDescription
+
+_LONGEST = 60  # rows of a grid; `sapflow power` prints them all
+
+
+def calculation(power: PowerResult) -> Iterator[Block]:
+    first = power.planned or power.rows[0]
+    yield Paragraph(f"{first.sentence} {power.method}")
+    if len(power.rows) > 1:
+        answers = ["clusters", "cluster_size", "participants_per_arm", "clustered", "unclustered", "power"]
+        keys = [
+            key
+            for key in dict.fromkeys([*power.varied, *answers])
+            if any(getattr(each, key) is not None for each in power.rows)
+        ]
+        rows = [
+            row(*(_value(each, key) for key in keys), style="primary" if each is first else "")
+            for each in power.rows[:_LONGEST]
+        ]
+        notes = ["Clusters are those in each clustered arm. The row in bold is the design described above."]
+        if any(not each.reachable for each in power.rows):
+            notes.append("A dash marks a target that is not reachable.")
+        if len(power.rows) > _LONGEST:
+            notes.append(f"These are the first {_LONGEST} of {len(power.rows):,} rows.")
+        columns = [Column(HEADINGS[key], numeric=True) for key in keys]
+        yield Table("sample-size", "Sample size and power under other assumptions.", columns, rows, notes)
+
+
+def _value(found: PowerRow, key: str) -> str:
+    value = getattr(found, key)
+    return percent(value) if key in ("power", "target_power") else brief(value, 4)
+
+
+def sample_size_blocks(view: View) -> Iterator[Block]:
+    power = view.results.sample_size
+    if not power:
+        return
+    yield from calculation(power)
+    described = [each for each in view.results.descriptions if each.outcome == power.outcome]
+    if power.estimator:
+        estimand = view.plan.estimands[view.plan.estimators[power.estimator].estimand]
+        described = [
+            each
+            for each in described
+            if (each.population, each.intervention) == (estimand.population, estimand.intervention)
+        ]
+    rows = list(_compared(view, power.planned or power.rows[0], described[0] if described else None))
+    columns = [Column("Assumption", 2), Column("Planned", 1.15, True), Column("Observed", 1.15, True)]
+    scope = (
+        f", for {view.names.scope(described[0].outcome, described[0].population, described[0].intervention)}"
+        if described
+        else ""
+    )
+    notes = [] if described else ["To compare the ICC and the sizes, name an `estimator` in `sample_size`."]
+    yield Table(
+        "planned-observed", f"The assumptions of the sample size beside what was observed{scope}.", columns, rows, notes
+    )
+    yield from power_figures(power)
+
+
+def _compared(view: View, planned: PowerRow, description: OutcomeDescription | None) -> Iterator[Row]:
+    clusters = [each.clusters_randomised for each in view.results.enrolment.values() if each.clusters_randomised]
+    yield row("Clusters in each clustered arm", brief(planned.clusters), listed(map(brief, clusters)))
+    rows = view.results.analysis_sets.get(description.analysis_set) if description else None
+    sizes = description.sizes if description else None
+    yield row("Mean cluster size", fixed(planned.cluster_size, 1), fixed(sizes and sizes.mean, 1))
+    yield row("Coefficient of variation of size", fixed(planned.cv), fixed(sizes and sizes.cv))
+    yield row("Gini coefficient of size", fixed(planned.gini), fixed(sizes and sizes.gini))
+    yield row(f"ICC ({view.ci})", stated(planned.icc), icc_words(description) if description else ABSENT)
+    control = rows.arms.get(view.plan.arm.control) if rows else None
+    if planned.control_risk is not None:
+        yield row(
+            "Risk in the control arm", percent(planned.control_risk), percent(control and control.participant_average)
+        )
+    elif planned.sd is not None:
+        yield row("Standard deviation in the control arm", stated(planned.sd), brief(control and control.sd))

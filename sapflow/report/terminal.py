@@ -1,0 +1,55 @@
+"""A short table of results and verdicts, as plain text."""
+
+from sapflow.checks.words import printable
+from sapflow.planner.targets import estimand_words
+from sapflow.report.prose.names import STANDINGS, TESTS
+from sapflow.report.view import BLIND, View, with_interval
+from sapflow.runner.analysis_records import EstimateResult
+from sapflow.runner.results import Results
+
+_VERDICTS = {"aligned": "aligned", "assumption_dependent": "assumption-dependent (!)", "misaligned": "MISALIGNED (X)"}
+_PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
+
+
+def summary(results: Results) -> str:
+    view = View(results)
+    lines: list[str | list[str]] = [results.title, *([BLIND.translate(_PLAIN)] if results.blind else [])]
+    if results.estimates:
+        lines += ["", ["Estimator", "Role", f"Estimate ({view.ci})", "p", "Verdict"]]
+    for name in filter(view.names.estimators, view.names.ordered):
+        estimand = view.plan.estimands[name]
+        unit = view.names.effect_unit(estimand.outcome, estimand.scale)
+        lines.append(f"{name}: {estimand_words(view.plan, estimand)}" + (f", in {unit}" if unit else ""))
+        lines += [_row(view, *each) for each in view.estimates(name)]
+    if results.diagnostics:
+        lines += ["", "Tests for informative cluster size (a large p-value leaves the question open)"]
+    for name, test in results.diagnostics.items():
+        found = view.p(test.p_value) if test.status == "ok" else test.status
+        lines.append([f"  {name}", "", "", found, TESTS[view.plan.diagnostics[name].test]])
+    return _aligned(lines)
+
+
+def _row(view: View, name: str, result: EstimateResult) -> list[str]:
+    ok, estimand = result.status == "ok", view.estimand(result)
+    found = with_interval(result, view.precision_of(result)).translate(_PLAIN) if ok else result.status
+    remarks = [_VERDICTS[result.alignment]]
+    if result.scale != estimand.scale:
+        remarks.append(view.names.effect_heading(estimand.outcome, result.scale).lower())
+    if result.fallback:
+        remarks.append(f"by fallback {result.fallback.estimator}")
+    if result.registration and result.registration != "pre_specified":
+        remarks.append(STANDINGS[result.registration])
+    return [f"  {name}", result.role, found, view.p(result.p_value) if ok else "", ", ".join(remarks)]
+
+
+def _aligned(lines: list[str | list[str]]) -> str:
+    shown = [printable(line) if isinstance(line, str) else list(map(printable, line)) for line in lines]
+    widths = [max(map(len, column)) for column in zip(*(line for line in shown if isinstance(line, list)), strict=True)]
+    return "\n".join(
+        line
+        if isinstance(line, str)
+        else "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(line, "<<>><", widths, strict=True)
+        ).rstrip()
+        for line in shown
+    )
