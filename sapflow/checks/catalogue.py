@@ -4,6 +4,7 @@ from sapflow.checks import (
     alignment,
     allocation,
     cluster_size,
+    data_rules,
     inference,
     leftovers,
     registered,
@@ -29,6 +30,7 @@ GROUPS: dict[str, tuple[Rule, ...]] = {
     "Sample size": sample_size.RULES,
     "Waivers": waivers.RULES,
     "The lock": registered.RULES,
+    "The data": data_rules.RULES,
     "The run": run_rules.RULES,
 }
 RULES = tuple(rule for group in GROUPS.values() for rule in group)

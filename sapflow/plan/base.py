@@ -20,7 +20,13 @@ def british(word: Any) -> Any:
     return "_".join(_BRITISH.get(part, part) for part in word.split("_")) if isinstance(word, str) else word
 
 
-def _listed(value: Any) -> Any:
+def american(word: str) -> str:
+    """The other spelling that is read for a key or keyword."""
+    spellings = {ours: theirs for theirs, ours in _BRITISH.items()}
+    return "_".join(spellings.get(part, part) for part in word.split("_"))
+
+
+def as_list(value: Any) -> Any:
     return (value,) if isinstance(value, str | int | float) else value
 
 
@@ -40,8 +46,8 @@ def _digits_only(value: Any) -> Any:
     return value
 
 
-# Editors read YAML by its own rules, so their schema lets a number or a boolean stand for text.
-_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean"]})
+# Editors read YAML by its own rules, so their schema lets any scalar stand for text.
+_SCALAR = WithJsonSchema({"type": ["string", "number", "boolean", "null"]})
 
 Text = Annotated[str, _SCALAR]
 Name = Annotated[str, BeforeValidator(_not_blank), _SCALAR]
@@ -50,7 +56,7 @@ Whole = Annotated[int, BeforeValidator(_digits_only)]
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Proportion = Annotated[float, Field(gt=0, lt=1, allow_inf_nan=False)]
 Keyword = Annotated[T, BeforeValidator(british)]
-Several = Annotated[tuple[T, ...], BeforeValidator(_listed)]  # a list, or its only item
+Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]  # a list, or its only item
 
 
 class Block(BaseModel):
