@@ -29,7 +29,8 @@ def solve(plan: Plan) -> PowerResult:
     rows = [_row(point, assumptions) for point, assumptions in zip(points, assumed, strict=True)]
     varied = [key for key, values in axes.items() if len(set(values)) > 1]
     planned = next((index for index, row in enumerate(rows) if row.reachable), None)
-    charts = [] if planned is None else sensitivity_charts(rows[planned], assumed[planned])
+    sizes = block.imbalance.sizes if block.imbalance else None
+    charts = [] if planned is None else sensitivity_charts(rows[planned], assumed[planned], sizes)
     return PowerResult(
         title=plan.title,
         design=given(block.design),

@@ -16,11 +16,15 @@ _POINTS = 41
 _MOST_LINES = 8
 
 
-def sensitivity_charts(row: PowerRow, assumed: Assumptions) -> list[Chart]:
+def sensitivity_charts(row: PowerRow, assumed: Assumptions, sizes: tuple[float, ...] | None) -> list[Chart]:
     """What becomes of the power of a design if the ICC, or the imbalance, is not as assumed."""
     iccs = np.linspace(0, min(max(3 * row.icc, 0.03), (1 + row.icc) / 2), _POINTS).tolist()
     by_icc = {icc: replace(assumed, icc=icc) for icc in iccs}
-    if (large := row.share_of_clusters) is None:
+    if sizes and row.cv:  # Powers of the known sizes narrow or widen their spread, and keep its shape.
+        shapes = (imbalance.known(tuple(np.power(sizes, power))) for power in np.linspace(0, 2, _POINTS))
+        spreads = {shape.cv: shape for shape in shapes}
+        axis, planned = "Coefficient of variation of cluster size", row.cv
+    elif (large := row.share_of_clusters) is None:
         cvs = np.linspace(0, max(1.2, 1.5 * row.cv), _POINTS).tolist()
         spreads = {cv: imbalance.gamma(cv) for cv in cvs}
         axis, planned = "Coefficient of variation of cluster size (gamma distribution)", row.cv

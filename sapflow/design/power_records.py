@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from sapflow.checks.rule import Finding
 from sapflow.plan.sample_size import Convention, Correction, Unknown
 
 
@@ -80,6 +81,7 @@ class PowerResult(_Record):
     rows: list[PowerRow]
     method: str  # the calculation in words, with its source
     charts: list[Chart] = []  # the first two are drawn about `planned`
+    findings: list[Finding] = []  # from `sapflow power`; a run has them among its own
 
     @property
     def planned(self) -> PowerRow | None:

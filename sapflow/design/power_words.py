@@ -103,7 +103,7 @@ def _assumed(row: PowerRow) -> str:
     parts = []
     if row.sd is not None:
         parts.append(f"a standard deviation of {row.sd:g}")
-    if row.variance_ratio is not None:
+    if row.variance_ratio not in (None, 1):
         parts[-1] += f" in the control arm, {row.variance_ratio:g} times that variance in the intervention arm"
     parts.append(f"an intracluster correlation of {row.icc:g}")
     if row.cv == 0 or row.correction == "none":

@@ -10,6 +10,7 @@ from sapflow.plan.design import Arm, Design
 from sapflow.plan.governance import Deviation, Waiver
 from sapflow.plan.presentation import Document, ReportOptions
 from sapflow.plan.sample_size import SampleSize
+from sapflow.plan.simulation import Simulation
 from sapflow.plan.sources import Data
 from sapflow.plan.variables import Covariate, Outcome, Population
 
@@ -31,6 +32,7 @@ class Plan(Block):
     diagnostics: dict[Name, Diagnostic] = Field({}, description="Tests for informative cluster size, by name.")
     multiplicity: dict[Name, Family] = Field({}, description="Families of hypotheses, by name.")
     sample_size: SampleSize | None = Field(None, description="The sample size calculation.")
+    simulation: Simulation | None = Field(None, description="Simulated trials to try the plan on.")
     companions: bool = Field(True, description="Add an aligned companion to each estimator that is not aligned.")
     waivers: tuple[Waiver, ...] = Field((), description="Rules set aside, each with a reason.")
     deviations: tuple[Deviation, ...] = Field((), description="Departures from the locked plan, each with a reason.")

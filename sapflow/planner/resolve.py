@@ -15,6 +15,8 @@ from sapflow.planner.defaults import with_defaults, with_pair
 from sapflow.planner.options import stray_keys, unoffered
 from sapflow.planner.planning import sample_size_problems, with_sample_size_defaults
 from sapflow.planner.references import broken_references
+from sapflow.planner.scenario_faults import simulation_problems
+from sapflow.planner.scenarios import with_scenario_defaults
 from sapflow.planner.targets import Target, target_of
 
 
@@ -49,9 +51,9 @@ def resolve(content: bytes, path: Path) -> Resolved:
     sound = with_defaults(_without(plan, parsed.left_out | {problem.where[:2] for problem in found}))
     found += [*contradictions(plan), *unoffered(sound), *sample_size_problems(plan)]
     problems = parsed.problems + [problem for problem in found if not _follows_from(problem, parsed.left_out)]
-    if problems:
+    if problems := problems or list(simulation_problems(plan)):
         raise parsed.source.invalid(problems)
-    return Resolved(parsed.source, parsed.plan, with_sample_size_defaults(sound))
+    return Resolved(parsed.source, parsed.plan, with_scenario_defaults(with_sample_size_defaults(sound)))
 
 
 def _without(plan: Plan, faulty: set[Where]) -> Plan:

@@ -1,0 +1,28 @@
+"""Work out sample size or power."""
+
+import os
+from pathlib import Path
+
+from sapflow.checks import sample_size
+from sapflow.checks.review import settle
+from sapflow.design.power import solve
+from sapflow.design.power_records import PowerResult
+from sapflow.errors import PlanError
+from sapflow.output import publish
+from sapflow.planner.resolve import read_plan
+
+
+def power(plan: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None) -> PowerResult:
+    """Solve a plan's `sample_size` block, and write the table and the plots into the folder `out` if that is given."""
+    resolved = read_plan(Path(plan))
+    if resolved.plan.sample_size is None:
+        raise PlanError(
+            f"{plan}: there is no `sample_size` block. Add one, such as:\n"
+            "  sample_size: {effect: 0.25, sd: 1, icc: 0.02, cluster_size: 30, power: 0.9}"
+        )
+    result = solve(resolved.plan).model_copy(update={"findings": settle(resolved, list(sample_size.check(resolved)))})
+    if out is not None:
+        from sapflow.report.power_files import NAMES, power_files
+
+        publish(Path(out), power_files(result), replaces=NAMES, protect=[resolved.source.path])
+    return result

@@ -1,0 +1,138 @@
+"""The scenarios of a plan that declares none, from its sample size calculation."""
+
+import math
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from sapflow.design.clusters import size_score
+from sapflow.design.power import solve
+from sapflow.design.power_records import PowerRow
+from sapflow.design.sizes import SizeDistribution
+from sapflow.errors import PlanError
+from sapflow.plan.base import given
+from sapflow.plan.schema import Plan
+from sapflow.plan.simulation import Scenario
+from sapflow.plan.variables import CLUSTER_SIZE
+from sapflow.planner.planning import powered_estimands
+from sapflow.planner.scenario_faults import scenario_faults
+from sapflow.planner.scenarios import block_size, pair_covariate, resolve_scenario
+
+_CV = 0.6  # for informative cluster size, where the calculation has equal clusters
+_RISK = 0.3  # of a binary outcome that the calculation does not describe
+_DECLARE = "Declare `scenarios` under `simulation`."
+
+
+def derived_scenarios(plan: Plan) -> tuple[dict[str, Scenario], list[str]]:
+    """No effect, the planned effect, and the same with informative cluster size; and what had to be assumed."""
+    if plan.sample_size is None:
+        raise PlanError(f"There is no scenario, and no `sample_size` to derive one from. {_DECLARE}")
+    result = solve(plan)
+    if (row := result.planned) is None:
+        raise PlanError(f"No scenario can be derived, since the target power is not reachable. {_DECLARE}")
+    notes = ["The plan declares no scenarios, so these are derived from its sample size calculation."]
+    if len(result.rows) > 1:
+        notes.append("They follow the first reachable row of its grid.")
+    analysed = [each.outcome for each in plan.estimands.values()] + [each.outcome for each in plan.diagnostics.values()]
+    outcomes = {name: _outcome(plan, name, row, result.outcome) for name in dict.fromkeys(analysed)}
+    if others := [name for name in outcomes if not _described(plan, name, row, result.outcome)]:
+        notes.append(
+            f"The calculation does not describe {', '.join(others)}. Each is given the same ICC and standardised "
+            f"effect, with a standard deviation of 1, a risk of {_RISK} or a rate of 1."
+        )
+    null = {name: each | {"intervention": None} for name, each in outcomes.items()}
+    sizes = _sizes(plan, row)
+    unequal = sizes if row.cv else {"distribution": "gamma", "mean": row.cluster_size, "cv": _CV}
+    if not row.cv:
+        notes.append(f"Equal sizes cannot be informative, so in `ics` they have a coefficient of variation of {_CV}.")
+    spread = _score_sd(_scenario(plan, row, "", unequal, outcomes))
+    varying = {name: _with_ics(plan, name, each, spread) for name, each in outcomes.items()}
+    notes.append("In `ics` the effect grows by half of itself for each standard deviation of log cluster size.")
+    return {
+        "no_effect": _scenario(plan, row, "No effect", sizes, null),
+        "no_ics": _scenario(plan, row, "The planned effect, whatever the cluster's size", sizes, outcomes),
+        "ics": _scenario(plan, row, "The planned effect on average, but more in larger clusters", unequal, varying),
+    }, notes
+
+
+def _scenario(plan: Plan, row: PowerRow, label: str, sizes: dict[str, Any], outcomes: dict[str, Any]) -> Scenario:
+    total = given(row.clusters) * len(plan.arm.intervention if row.unclustered else plan.arm.names)
+    block = (pair_covariate(plan) and block_size(plan)) or 1
+    keys = {"total_clusters": -(-total // block) * block, "unclustered": row.unclustered}
+    try:
+        scenario = Scenario.model_validate(keys | {"label": label, "sizes": sizes, "outcomes": outcomes})
+        faults = [message for _, message in scenario_faults(plan, scenario)]
+    except ValidationError as error:
+        faults = [f"`{each['loc'][-1]}` is past its limit: {each['msg']}." for each in error.errors()]
+    if faults:
+        raise PlanError(f"No scenario can be derived from `sample_size`. {faults[0]} {_DECLARE}")
+    return resolve_scenario(plan, scenario)
+
+
+def _sizes(plan: Plan, row: PowerRow) -> dict[str, Any]:
+    imbalance, mean = given(plan.sample_size).imbalance, given(row.cluster_size)
+    if imbalance and imbalance.sizes:
+        factor = mean / float(np.mean(imbalance.sizes))
+        return {"distribution": "given", "values": [max(1, round(size * factor)) for size in imbalance.sizes]}
+    if row.share_of_clusters and row.cv:
+        shares = {"share_of_clusters": row.share_of_clusters, "share_of_participants": row.share_of_participants}
+        return {"distribution": "two_stratum", "mean": mean, **shares}
+    return {"distribution": "gamma", "mean": mean, "cv": row.cv}
+
+
+def _described(plan: Plan, name: str, row: PowerRow, powered: str | None) -> bool:
+    return powered in (name, None) and plan.outcomes[name].type == ("continuous" if row.sd else "binary")
+
+
+def _outcome(plan: Plan, name: str, row: PowerRow, powered: str | None) -> dict[str, Any]:
+    estimands = [plan.estimands[each] for each in (*powered_estimands(plan), *plan.estimands)]
+    average = next((each.average for each in estimands if each.outcome == name), "cluster")
+    kind, described = plan.outcomes[name].type, _described(plan, name, row, powered)
+    # Standardised effects are differences on the scale that makes the variance 1: 2 asin(root p), or 2 root(rate).
+    if row.sd:
+        standardised = row.effect / row.sd
+    else:
+        standardised = _arcsine(given(row.intervention_risk)) - _arcsine(given(row.control_risk))
+    better = next((each.hypothesis.better for each in estimands if each.outcome == name), None)
+    if better and not described:
+        standardised = abs(standardised) * (1 if better == "higher" else -1)
+    if kind == "continuous":
+        sd = given(row.sd) if described else 1.0
+        control = 10 * sd * (1 + abs(standardised)) if _takes_logs(plan, name) else 0.0
+        means = {"control": control, "intervention": control + standardised * sd, "sd": sd}
+        means["variance_ratio"] = row.variance_ratio or 1.0
+    elif described:
+        means = {"control": given(row.control_risk), "intervention": given(row.intervention_risk)}
+    elif kind == "binary":
+        angle = min(max(_arcsine(_RISK) + standardised, 0.2), math.pi - 0.2)
+        means = {"control": _RISK, "intervention": math.sin(angle / 2) ** 2}
+    else:
+        means = {"control": 1.0, "intervention": max(1 + standardised / 2, 0.1) ** 2}
+    return {**means, "icc": row.icc, "average": average}
+
+
+def _arcsine(risk: float) -> float:
+    return 2 * math.asin(math.sqrt(risk))
+
+
+def _takes_logs(plan: Plan, outcome: str) -> bool:
+    """Whether any analysis of a continuous outcome needs its means to be positive."""
+    estimands = [name for name, each in plan.estimands.items() if each.outcome == outcome]
+    scales = [plan.estimands[name].scale for name in estimands]
+    links = [each.link for name in estimands for each in plan.estimators_of(name).values()]
+    tests = [each for each in plan.diagnostics.values() if each.outcome == outcome]
+    return "ratio" in (*scales, *(each.scale for each in tests)) or "log" in (*links, *(each.link for each in tests))
+
+
+def _score_sd(scenario: Scenario) -> float:
+    sizes = SizeDistribution(scenario.sizes, 0).quantiles((np.arange(1000) + 0.5) / 1000)
+    return float(size_score(scenario, sizes[sizes > 0]).std())
+
+
+def _with_ics(plan: Plan, name: str, outcome: dict[str, Any], score_sd: float) -> dict[str, Any]:
+    links = {"continuous": float, "binary": lambda risk: math.log(risk / (1 - risk)), "count": math.log}
+    link: Any = links[plan.outcomes[name].type]
+    effect = link(outcome["intervention"]) - link(outcome["control"])
+    slope = float(f"{effect / 2 / score_sd:.3g}") if score_sd > 1e-6 else 0.0
+    return outcome | {"effect_depends_on": {CLUSTER_SIZE: slope}}
