@@ -8,7 +8,7 @@ SIMILAR_CLUSTER_IDS = Rule(
     "warning",
     reason="Cluster ids are text, so `01` and `1` are two clusters. If they are one cluster typed in two ways, the "
     "trial seems to have more clusters than it has, and its intervals are too narrow.",
-    fix="if they are the same cluster, write its id in one way.",
+    fix="If they are the same cluster, write its id in one way.",
     bad="site,arm\n01,usual\n1,usual",
     good="site,arm\n01,usual\n01,usual",
 )
@@ -18,7 +18,7 @@ UNDECLARED_CODE = Rule(
     "warning",
     reason="A value such as -99 or 999, far from all others, usually stands for a missing one. Analysed as a "
     "measurement, it can swamp the estimate.",
-    fix="list it under `data.missing`; or, if it is real, declare the variable's `range` or `levels`.",
+    fix="List it under `data.missing`; or, if it is real, declare the variable's `range` or `levels`.",
     bad="data: {path: trial.csv}  # age holds -99",
     good="data: {path: trial.csv, missing: [-99]}",
 )
@@ -28,7 +28,7 @@ WORD_FOR_MISSING = Rule(
     "warning",
     reason="NA is missing where a number is expected. Among words it could be a name, such as North America, so it is "
     "kept as one unless the plan says otherwise.",
-    fix="list it under `data.missing`; or, if it is a real category, declare `levels`.",
+    fix="List it under `data.missing`; or, if it is a real category, declare `levels`.",
     bad="data: {path: trial.csv}  # sex holds female, male and NA",
     good="data: {path: trial.csv, missing: [NA]}",
 )
@@ -38,7 +38,7 @@ SPELLINGS_MERGED = Rule(
     "note",
     reason="Levels that differ only in letter case, spacing or how a number is written are read as one. That is wrong "
     "where the difference carries meaning, as in the genotypes Aa and AA.",
-    fix="declare `levels`, which also keeps apart those that differ.",
+    fix="Declare `levels`, which also keeps apart those that differ.",
     bad="covariates:\n  genotype: {type: categorical}",
     good="covariates:\n  genotype: {type: categorical, levels: [AA, Aa, aa]}",
 )
@@ -47,7 +47,7 @@ EVENT_NEVER_OCCURS = Rule(
     "event-never-occurs",
     "warning",
     reason="An `event` that no row has is usually misspelt, and makes every row a non-event.",
-    fix="write `event` as the data do.",
+    fix="Write `event` as the data do.",
     bad="outcomes:\n  died: {type: binary, event: dead}  # the column holds only `died` and empty cells",
     good="outcomes:\n  died: {type: binary, event: died}  # and `alive` in the other rows",
 )
@@ -57,7 +57,7 @@ FILLED_FROM_CLUSTER = Rule(
     "note",
     reason="A cluster-level covariate has one value in each cluster, so a row that lacks it takes its cluster's and "
     "stays in the analysis.",
-    fix="fill in the column, or move it to a file of clusters under `data.clusters`.",
+    fix="Fill in the column, or move it to a file of clusters under `data.clusters`.",
     bad="site,beds\nA,40\nA,",
     good="site,beds\nA,40\nA,40",
 )
@@ -67,7 +67,7 @@ CONSTANT_IN_CLUSTERS = Rule(
     "warning",
     reason="A covariate that never varies within a cluster is a property of clusters. Declared for participants, it is "
     "summarised over the wrong units and escapes the checks on cluster-level covariates.",
-    fix="declare it with `level: cluster`.",
+    fix="Declare it with `level: cluster`.",
     bad="covariates:\n  beds: {type: continuous}",
     good="covariates:\n  beds: {type: continuous, level: cluster}",
 )
@@ -76,7 +76,7 @@ IDS_UNCHECKED = Rule(
     "ids-partly-checked",
     "note",
     reason="A participant who is entered twice can be found only if every row has an id that is unique in the trial.",
-    fix="give every participant an id that no other has.",
+    fix="Give every participant an id that no other has.",
     bad="site,id\nA,1\nB,1",
     good="site,id\nA,A1\nB,B1",
 )
@@ -86,7 +86,7 @@ SHORT_ROWS = Rule(
     "warning",
     reason="Some programs leave out the empty cells at the end of a row. A row is also short when the file was cut "
     "off, or when a cell was deleted and the rest moved left.",
-    fix="give every row as many cells as the header.",
+    fix="Give every row as many cells as the header.",
     bad="site,age,score\nA,12",
     good="site,age,score\nA,,12",
 )
@@ -96,7 +96,7 @@ NOTATION_ASSUMED = Rule(
     "warning",
     reason="A text file does not say which code page it is in, nor whether 1,234 is above a thousand. Where sapflow "
     "relies on indirect evidence, it says so.",
-    fix="state `decimal` or `thousands` in the plan.",
+    fix="State `decimal` or `thousands` in the plan.",
     bad="data: {path: trial.csv}",
     good='data: {path: trial.csv, encoding: cp1252, thousands: ","}',
 )
@@ -106,7 +106,7 @@ FILTER_MATCHES_NOTHING = Rule(
     "warning",
     reason="A value in a population's conditions that no row has is often misspelt, and then the wrong participants "
     "are analysed.",
-    fix="write the condition's values as the data do.",
+    fix="Write the condition's values as the data do.",
     bad="populations:\n  inpatients: {where: {ward: [medical, surgicl]}}",
     good="populations:\n  inpatients: {where: {ward: [medical, surgical]}}",
 )
@@ -116,7 +116,7 @@ CLUSTERS_NOT_AS_PLANNED = Rule(
     "warning",
     reason="Fewer clusters than planned may mean that some were randomised and never reported; more may mean that one "
     "cluster has two ids.",
-    fix="list every randomised cluster under `data.clusters`, and explain any real difference in a waiver.",
+    fix="List every randomised cluster under `data.clusters`, and explain any real difference in a waiver.",
     bad="design: {planned_clusters: 30}  # the data have 28",
     good="design: {planned_clusters: 30}\ndata: {path: trial.csv, clusters: {path: homes.csv}}  # which lists all 30",
 )
@@ -125,7 +125,7 @@ UNEVEN_PAIRS = Rule(
     "uneven-pairs",
     "warning",
     reason="A pair with one cluster has lost the other, or is mislabelled. A triple is sound only if it was planned.",
-    fix="check the pair column, and list clusters that recruited nobody under `data.clusters`.",
+    fix="Check the pair column, and list clusters that recruited nobody under `data.clusters`.",
     bad="site,pair\nA,1\nB,1\nC,1\nD,2",
     good="site,pair\nA,1\nB,1\nC,2\nD,2",
 )
@@ -135,7 +135,7 @@ ALLOCATION_IMPOSSIBLE = Rule(
     "error",
     reason="The stated design could not have given this allocation, so the arms, the pairs or the design are wrong. "
     "Randomisation tests and analyses by pair rest on the design.",
-    fix="correct the arm or the pair in the data, or `scheme` in the plan.",
+    fix="Correct the arm or the pair in the data, or `scheme` in the plan.",
     bad="site,pair,arm\nA,1,usual\nB,1,usual",
     good="site,pair,arm\nA,1,usual\nB,1,gel",
 )
@@ -145,7 +145,7 @@ ALLOCATION_UNLIKELY = Rule(
     "warning",
     reason="An allocation that the stated design would seldom give suggests swapped arms, missing clusters or a "
     "misstated probability. Standardisation and randomisation tests use the design as stated.",
-    fix="check `design.randomisation`, which arm is `control`, and that every randomised cluster is in the data.",
+    fix="Check `design.randomisation`, which arm is `control`, and that every randomised cluster is in the data.",
     bad="randomisation: {probability: 0.67}  # 10 of 30 clusters have the intervention",
     good="randomisation: {probability: 0.33}",
 )
@@ -155,7 +155,7 @@ SPACE_COLUMNS = Rule(
     "warning",
     reason="Each column of an allocation space is one cluster. Columns without names can be matched only by their "
     "order, and a column for no known cluster suggests one that was randomised and never reported.",
-    fix="head each column with its cluster's id.",
+    fix="Head each column with its cluster's id.",
     bad='"SchemeChosen","",""\n1,0,1\n0,1,0',
     good="A,B\n0,1\n1,0",
 )
@@ -165,7 +165,7 @@ CLUSTERED_CONTROLS = Rule(
     "warning",
     reason="With `one_arm_clustered`, control participants are independent. If they do share clusters, intervals are "
     "too narrow.",
-    fix="empty the cluster column in control rows, or use `type: parallel`.",
+    fix="Empty the cluster column in control rows, or use `type: parallel`.",
     bad="group,arm\nG1,waiting\nG1,waiting\nG2,waiting",
     good="group,arm\n,waiting\n,waiting\n,waiting",
 )
@@ -176,7 +176,7 @@ RECRUITMENT_DIFFERS = Rule(
     reason="Where participants are recruited after clusters are randomised, unequal recruitment is the usual sign that "
     "knowing the arm changed who was enrolled. The rule needs mean sizes that differ by a quarter, and p < 0.01 "
     "between clusters.",
-    fix="compare the arms' baseline characteristics, and report how participants were identified.",
+    fix="Compare the arms' baseline characteristics, and report how participants were identified.",
     bad="# Control clusters enrol about 20 each, and intervention clusters about 45.",
     good="# Participants are identified before randomisation, and both arms enrol about 30 in a cluster.",
 )
@@ -186,7 +186,7 @@ MISSINGNESS_DIFFERS = Rule(
     "warning",
     reason="When one arm loses more outcomes, those who remain may not be comparable. The rule needs a difference of 5 "
     "percentage points, and p < 0.01 between clusters, shared among the outcomes.",
-    fix="report the reasons, and add a sensitivity analysis with `missing: {method: imputation}` and `deltas`.",
+    fix="Report the reasons, and add a sensitivity analysis with `missing: {method: imputation}` and `deltas`.",
     bad="# 4% of outcomes are missing under control, and 22% under the intervention.",
     good="# 9% of outcomes are missing under control, and 11% under the intervention.",
 )

@@ -110,7 +110,7 @@ def binary(column: Column, event: str | None, codes: Sequence[str]) -> Typed:
 def _by_convention(column: Column, codes: Sequence[str]) -> Ints:
     missing = missing_values(column, codes, number_expected=True)
     matched = np.full(len(missing), MISSING)
-    for value in np.flatnonzero(~missing):
+    for value in np.flatnonzero(~missing).tolist():
         spellings = [key(spelling) for spelling in spellings_of(column, value)]
         truths = {_TRUTH[spelling] for spelling in spellings if spelling in _TRUTH}
         matched[value] = truths.pop() if len(truths) == 1 else UNMATCHED

@@ -34,7 +34,7 @@ class Clusters:
         known = np.flatnonzero(~np.isnan(values))
         first = np.full(len(self.ids), len(values))
         np.minimum.at(first, cluster[known], known)
-        collapsed = np.append(values, np.nan)[first]
+        collapsed: Floats = np.append(values, np.nan)[first]
         differing = known[~np.isclose(values[known], collapsed[cluster[known]], rtol=1e-9, atol=0)]
         if len(differing):
             varying, at = np.unique(cluster[differing], return_index=True)
@@ -144,7 +144,7 @@ def _warn_of_doubtful_ids(inputs: Inputs, ids: list[str], shown: list[str]) -> N
     codes = NOT_A_NUMBER | {key(code) for code in plan.data.missing}
     if coded := [name for code, group in alike.items() if code in codes for name in group]:
         message = f"The id of cluster {listed(coded)} is also a code for a missing value. It is analysed as a cluster."
-        fix = "if those rows have no cluster, find it or remove them; otherwise give the cluster another id."
+        fix = "If those rows have no cluster, find it or remove them; otherwise give the cluster another id."
         findings.append(rules.WORD_FOR_MISSING.finding(_WHERE, subject, message, fix))
 
 

@@ -34,7 +34,7 @@ def check_structure(design: Design, trial: Trial, real: int) -> Iterator[Finding
             f"Every allocation in the space puts cluster {_named(trial.names, fixed)} in the same arm. Such a cluster "
             "was not randomised, and says nothing of what the other arm would have done."
         )
-        yield rules.ALLOCATION_UNLIKELY.finding((*_WHERE, "space"), "design", message, "check the space.")
+        yield rules.ALLOCATION_UNLIKELY.finding((*_WHERE, "space"), "design", message, "Check the space.")
 
 
 def check_allocation(design: Design, trial: Trial) -> Iterator[Finding]:

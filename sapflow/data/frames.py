@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ def read_frame(frame: pd.DataFrame, wanted: Sequence[str] | None) -> Table:
     positions = positions_of(header, wanted)
     check_size(len(frame), len(positions))
     filled = np.flatnonzero(frame.notna().any(axis=1).to_numpy())
-    return Table(header, {at: _cells(frame.iloc[:, at].iloc[filled]) for at in positions}, filled + 1)
+    return Table(header, {at: series_cells(frame.iloc[:, at].iloc[filled]) for at in positions}, filled + 1)
 
 
 def content_hash(table: Table) -> str:
@@ -31,10 +32,11 @@ def content_hash(table: Table) -> str:
     return digest.hexdigest()
 
 
-def _cells(series: "pd.Series[float]") -> Cells:
+def series_cells(series: "pd.Series[Any]") -> Cells:
     kind = series.dtype.kind
     if kind == "f":
-        return number_cells(series.to_numpy(getattr(series.dtype, "numpy_dtype", series.dtype), na_value=np.nan))
+        short = getattr(series.dtype, "itemsize", 8) < 8
+        return number_cells(series.to_numpy(np.float32 if short else np.float64, na_value=np.nan))
     if kind in "iu":
         numbers = series.to_numpy(np.float64, na_value=np.nan)
         if not (np.abs(numbers) >= 2**53).any():  # A longer id would be rounded.

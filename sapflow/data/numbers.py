@@ -61,9 +61,10 @@ class Notation:
         values = _read(texts, mark, self._thousands)
         bad = np.zeros(len(column.cells.stored), bool)
         bad[list(unread)] = np.isnan(values)
-        for at in np.flatnonzero(bad):
+        for at in np.flatnonzero(bad).tolist():
             bad[at] = key(unread[at]) not in self._codes
-        if bad.any() and not np.isnan(_read([unread[at] for at in np.flatnonzero(bad)], _OTHER[mark], None)).any():
+        failed = [unread[at] for at in np.flatnonzero(bad).tolist()]
+        if failed and not np.isnan(_read(failed, _OTHER[mark], None)).any():
             source = "The plan states" if self._decimal else "Other cells have"
             fix = "write all numbers in one way, and check any `decimal` and `thousands` in the plan."
             column.refuse_values(bad, f"{source} {_MARK_NAMES[mark]}, but not these", fix)

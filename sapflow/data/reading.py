@@ -6,13 +6,14 @@ import hashlib
 import lzma
 import zlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
-from sapflow import limits
 from sapflow.data.faults import fault
-from sapflow.data.table import Table, Unreadable
-from sapflow.data.text_files import read_text
+from sapflow.data.native import Request, format_of, read_apart
+from sapflow.data.table import Table, Unreadable, check_bytes
+from sapflow.data.text_files import Opener, read_text
 from sapflow.plan.sources import DataFile
 
 if TYPE_CHECKING:
@@ -61,18 +62,20 @@ def _read_frame(frame: "DataFrame", wanted: Sequence[str] | None) -> Table:
 def _read_file(path: Path, stated: DataFile, wanted: Sequence[str] | None, words: Sequence[str]) -> Table:
     if "\0" in str(path) or (path.exists() and not path.is_file()):
         raise Unreadable("It is not an ordinary file.", "save the data in a file, and give its path.")
-    if path.stat().st_size > limits.DATA_BYTES:
-        raise Unreadable(f"It is larger than {limits.DATA_BYTES:,} bytes, the limit.", "save fewer columns.")
+    check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(8)
     compression, decompress = next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), ("", open))
-
-    def opener() -> IO[bytes]:
-        stream: IO[bytes] = decompress(path, "rb")
-        return stream
-
-    table = read_text(opener, stated, wanted, words)
-    table.format = "text"
+    opener: Opener = partial(decompress, path.absolute(), "rb")
+    with opener() as file:
+        native = format_of(file.read(32))
+    if native is None:
+        table = read_text(opener, stated, wanted, words)
+    elif compression and native.name != "R":
+        raise Unreadable(f"Its format is {native.name}, compressed with {compression}.", "decompress it first.")
+    else:
+        table = read_apart(Request(path.absolute(), native, opener, stated, wanted))
+    table.format = native.name if native else "text"
     if compression:
         table.detected["compression"] = compression
     with path.open("rb") as file:

@@ -77,7 +77,7 @@ def _by_name(inputs: Inputs, clusters: Clusters, table: Table, filled: list[int]
     if strangers := [at for at in others if table.header[at] and (_codes(inputs, table, at, False) >= 0).all()]:
         names = f" ({listed(quoted(table.header[at]) for at in strangers)})" * inputs.plan.report.cluster_names
         message = f"The allocation space has {counted(len(strangers), 'column')}{names} for no cluster of the data."
-        fix = "list every randomised cluster under `data.clusters`, so that those that recruited nobody are reported."
+        fix = "List every randomised cluster under `data.clusters`, so that those that recruited nobody are reported."
         inputs.faults.findings.append(rules.SPACE_COLUMNS.finding(_WHERE, "space", message, fix))
     return [filled[each[0]] for each in found]
 

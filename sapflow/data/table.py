@@ -148,6 +148,12 @@ def positions_of(header: Sequence[str], wanted: Sequence[str] | None) -> list[in
     return list(range(len(header))) if wanted is None else sorted({at for name in wanted for at in names.find(name)})
 
 
+def check_bytes(size: int) -> None:
+    if size > limits.DATA_BYTES:
+        found = f"Its content is larger than {limits.DATA_BYTES:,} bytes, the limit."
+        raise Unreadable(found, "save only the columns that the plan uses.")
+
+
 def check_size(rows: int, columns: int = 1) -> None:
     fix = "check that this is the trial's data. Binary outcomes can be given as events out of `trials`."
     if rows > limits.ROWS:

@@ -11,7 +11,7 @@ from typing import IO
 from sapflow import limits
 from sapflow.data.encodings import find_encoding
 from sapflow.data.grid import Row, Top, read_grid, read_top
-from sapflow.data.table import Table, Unreadable, check_size
+from sapflow.data.table import Table, Unreadable, check_bytes, check_size
 from sapflow.plan.sources import DataFile
 
 Opener = Callable[[], IO[bytes]]
@@ -58,9 +58,7 @@ def _check_extent(chunks: Iterator[bytes]) -> None:
         if len(chunk) == limits.LINE_BYTES and b"\n" not in chunk and b"\r" not in chunk:
             raise Unreadable(f"A line is longer than {limits.LINE_BYTES:,} bytes, the limit.", "save the data as CSV.")
         check_size(max(feeds, returns) - 1)
-        if size > limits.DATA_BYTES:
-            found = f"Decompressed, it is larger than {limits.DATA_BYTES:,} bytes, the limit."
-            raise Unreadable(found, "save only the columns that the plan uses.")
+        check_bytes(size)
 
 
 def _find_delimiter(start: str, wanted: Sequence[str] | None, header_row: int | None) -> str:

@@ -131,7 +131,7 @@ def how_it_was_read(inputs: Inputs, file: Input) -> None:
     if assumed and not all("".join(cells.texts).isascii() for cells in table.kept.values()):
         message = f"The encoding of {subject} was assumed to be {encoding}. In another, accented names read otherwise."
         findings.append(
-            rules.NOTATION_ASSUMED.finding(file.where, file.role, message, "state `encoding` in the plan.", "note")
+            rules.NOTATION_ASSUMED.finding(file.where, file.role, message, "State `encoding` in the plan.", "note")
         )
     for name, mark in file.notation.inferred.items():
         message = f'In column {quoted(name)}, "{mark}" was read as a thousands separator, as other columns suggest.'

@@ -110,7 +110,9 @@ class Variables:
             gaps = np.isnan(typed.values) & ~np.isnan(collapsed[self.clusters.of_rows[column.table]])
             value_checks.filled_from_cluster(self.inputs, name, int(gaps.sum()))
             by_file.append(replace(typed, values=collapsed))
-        return self._agreed(columns, *by_file, covariate.type == "categorical") if by_file[1:] else by_file[0]
+        if len(by_file) == 1:
+            return by_file[0]
+        return self._agreed(columns, by_file[0], by_file[1], covariate.type == "categorical")
 
     def _agreed(self, columns: list[Column], of_data: Typed, of_list: Typed, categorical: bool) -> Typed:
         """A covariate that both files have."""
