@@ -65,3 +65,33 @@ estimators:
 diagnostics:
   averages_differ: {outcome: stridor, population: ventilated, test: standardised, model: iee, scale: odds_ratio}
   by_randomisation: {outcome: stridor, population: ventilated, test: randomisation}
+
+# For `sapflow power`. Naming the estimator makes the calculation weight the units as it does.
+sample_size:
+  estimator: iee
+  control_risk: 0.045
+  intervention_risk: 0.09
+  icc: 0.005
+  clusters: 15
+  cluster_size: 79
+  imbalance: {cv: 0.8}
+
+# For `sapflow simulate`. Where the protocol does more in large units, `gee` and `mixed` miss their estimands.
+simulation:
+  replicates: 500
+  scenarios:
+    no_ics:
+      label: The same odds ratio in every unit
+      sizes: &sizes
+        distribution: given
+        values: [12, 15, 19, 22, 25, 29, 31, 35, 38, 41, 43, 47, 49, 54, 56, 60,
+                 63, 68, 70, 77, 78, 84, 91, 96, 112, 132, 139, 174, 187, 230, 272]
+      outcomes:
+        stridor: &stridor {control: 0.045, intervention: 0.09, average: participant, icc: 0.005}
+    ics:
+      label: The same risks overall, but a greater odds ratio in units of over 100 children
+      sizes: *sizes
+      size_form: threshold
+      threshold: 100
+      outcomes:
+        stridor: {<<: *stridor, effect_depends_on: {cluster_size: 1.5}}

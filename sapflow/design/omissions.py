@@ -66,8 +66,9 @@ def scenario_omissions(plan: Plan, scenario: Scenario) -> Iterator[str]:
     )
     populations = [plan.estimands[each.estimand].population for each in run.values()]
     populations += [each.population for each in plan.diagnostics.values() if each.outcome in scenario.outcomes]
+    shares = {name: scenario.populations[name] for name in populations if name}
     yield from _naming(
-        (f"{name} ({scenario.populations[name]:.0%})" for name in populations if name),
+        (f"{name} ({share:.0%})" for name, share in shares.items() if share < 1 or plan.populations[name].where),
         "A population's conditions are not applied; it is a random share of the participants",
     )
     prognostic = {name for each in scenario.outcomes.values() for name in (*each.depends_on, *each.effect_depends_on)}
