@@ -183,8 +183,8 @@ def _assumption(resolved: Resolved, name: str, assumption: Assumption, fix: str)
         lacking.append("add an aligned estimator with `role: sensitivity`")
     if not lacking:
         message += " The plan states this, and has an aligned estimator to compare with."
-    elif not target.mismatches and fix != _NO_EDIT:
-        fix += f" Or keep it, and {' and '.join(lacking)}."
+    if not target.mismatches and fix != _NO_EDIT:
+        fix += f" Or keep it, and {' and '.join(lacking) or 'report the two together'}."
     where = ("estimators", name, "method")
     return _ASSUMPTIONS[assumption].finding(where, name, message, fix, "warning" if lacking else "note")
 

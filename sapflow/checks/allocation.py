@@ -7,7 +7,6 @@ from sapflow.checks.rule import Finding, Rule
 from sapflow.checks.words import quoted
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
-from sapflow.plan.variables import Covariate, Outcome
 from sapflow.planner.defaults import resolve_estimator
 from sapflow.planner.resolve import Resolved
 from sapflow.planner.targets import target_of
@@ -148,16 +147,22 @@ def _baseline(plan: Plan, name: str) -> Iterator[Finding]:
         yield BASELINE.finding(("estimators", name, "adjust"), name, message)
 
 
+def _later_columns(plan: Plan) -> set[str]:
+    """The names and columns of outcomes and of what they are made from, and the columns of later covariates."""
+    later = [each.column for each in plan.covariates.values() if each.measured == "after_randomisation"]
+    baselines = []
+    for name, outcome in plan.outcomes.items():
+        later += [name, outcome.column, outcome.exposure, *(outcome.derive.inputs if outcome.derive else ())]
+        baselines.append(outcome.derive and outcome.derive.minus)
+    return {name.casefold() for name in later if name and name not in baselines}
+
+
 def _follows_randomisation(plan: Plan, name: str) -> bool:
-    """Of a covariate, an outcome, or the column of one."""
-    later: dict[str, Outcome | Covariate] = {
-        **plan.outcomes,
-        **{key: each for key, each in plan.covariates.items() if each.measured == "after_randomisation"},
-    }
-    columns = {each.column.casefold() for each in later.values() if each.column}
+    """Of a covariate, an outcome or a column. A covariate is as it is declared, unless it is an outcome's column."""
     if covariate := plan.covariates.get(name):
-        return covariate.measured == "after_randomisation" or given(covariate.column).casefold() in columns
-    return name in later or name.casefold() in columns
+        is_outcome = any(covariate.column == outcome.column for outcome in plan.outcomes.values())
+        return covariate.measured == "after_randomisation" or is_outcome
+    return name.casefold() in _later_columns(plan)
 
 
 def _later_covariates(plan: Plan) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
@@ -15,8 +16,6 @@ from sapflow.version import __version__
 
 _SCHEMA = "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json"
 _INDEX = {rule.code: index for index, rule in enumerate(RULES)}
-# In a SARIF message, square brackets make links and braces make placeholders.
-_LITERAL = str.maketrans({"\\": "\\\\", "[": "\\[", "]": "\\]", "{": "{{", "}": "}}"})
 
 
 def sarif_report(plans: Sequence[Checked]) -> str:
@@ -50,9 +49,15 @@ def _result(file: str, finding: Finding) -> dict[str, Any]:
         "ruleId": finding.rule,
         "ruleIndex": _INDEX.get(finding.rule, -1),
         "level": "note" if finding.waived else finding.severity,
-        "message": {"text": full_text(finding).translate(_LITERAL)},
+        "message": {"text": _literal(full_text(finding))},
         "locations": [{"physicalLocation": place}],
     }
     if finding.waived:
         result["suppressions"] = [{"kind": "inSource", "justification": finding.waived}]
     return result
+
+
+def _literal(text: str) -> str:
+    """In a message, braces make placeholders and `[text](target)` makes a link."""
+    escaped = re.sub(r"[][\\]", r"\\\g<0>", text) if "](" in text else text
+    return escaped.replace("{", "{{").replace("}", "}}")
