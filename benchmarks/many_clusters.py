@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.measure import Row, at_most, timed
+from benchmarks.measure import Row, at_most, timed_in_turn
 from benchmarks.trials import simulate, standardised
 from sapflow.stats.records import Model
 
@@ -11,5 +11,5 @@ from sapflow.stats.records import Model
 def run() -> Iterator[Row]:
     samples = [simulate("continuous", clusters, 10 * clusters, 5, spread=0) for clusters in (500, 5000)]
     for method in ("iee", "gee", "mixed"):
-        few, many = (timed(partial(standardised, sample, Model(method, "identity")))[0] for sample in samples)
+        few, many = timed_in_turn(*(partial(standardised, sample, Model(method, "identity")) for sample in samples))
         yield at_most(f"Standardisation, linear `{method}`; 5,000 clusters of 10", many, "500 clusters", few, 15)

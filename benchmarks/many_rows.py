@@ -9,7 +9,7 @@ from functools import partial
 from itertools import product
 from multiprocessing import get_context
 
-from benchmarks.measure import Row, at_most, timed
+from benchmarks.measure import Row, at_most, timed_in_turn
 from benchmarks.trials import coefficient, simulate, standardised
 from sapflow.stats.records import Model
 
@@ -31,6 +31,6 @@ def _measure(model: Model, standardise: bool) -> tuple[float, float, float]:
     variance = "model" if model.method == "mixed" else "mancl_derouen"
     analyse = standardised if standardise else partial(coefficient, choice=variance)
     kind = "continuous" if model.link == "identity" else "binary"
-    small, large = (timed(partial(analyse, simulate(kind, 100, rows, 5), model))[0] for rows in (100_000, 1_000_000))
+    small, large = timed_in_turn(*(partial(analyse, simulate(kind, 100, rows, 5), model) for rows in (10**5, 10**6)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return small, large, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)

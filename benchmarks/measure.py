@@ -73,6 +73,15 @@ def timed(work: Callable[[], T], budget: float = 2.0) -> tuple[float, T]:
             return median(times), result
 
 
+def timed_in_turn(first: Callable[[], object], second: Callable[[], object]) -> tuple[float, float]:
+    """Median CPU times over alternating rounds, so that a change in the machine's load falls on both alike."""
+    start, rounds = time.process_time(), []
+    while time.process_time() - start < 6:
+        rounds.append((timed(first, 0.2)[0], timed(second, 0.2)[0]))
+    firsts, seconds = zip(*rounds, strict=True)
+    return median(firsts), median(seconds)
+
+
 def run_r(script: str, tables: Mapping[str, Any], *arguments: str) -> dict[str, Any]:
     """The JSON that a script in r/ prints. It runs in a folder that holds each data frame as NAME.csv."""
     if not shutil.which("Rscript"):

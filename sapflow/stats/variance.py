@@ -36,7 +36,7 @@ def coefficient(sample: Sample, fit: Fit, variance: str, df: str | float, units:
 
 def covariance(sample: Sample, fit: Fit, variance: str, units: Ints) -> Floats:
     """(p, p) for the uncentred design matrix. `units` numbers each cluster's independent unit from 0."""
-    _require_replication(sample, fit.model)
+    _require_replication(sample, fit.model, units)
     method = method_of(fit.model)
     if variance == "kenward_roger":
         _require_linear_mixed(fit, variance)
@@ -45,8 +45,6 @@ def covariance(sample: Sample, fit: Fit, variance: str, units: Ints) -> Floats:
         return method.model_covariance(sample, fit)
     if variance not in _CORRECTIONS or not method.equations:
         raise FitError(f"`variance: {variance}` does not apply to `{fit.model.method}` with the {fit.model.link} link.")
-    if not units.any():
-        raise FitError("Too few blocks: a sandwich variance needs at least two.")
     by_cluster = method.equations(sample, fit)
     parts = Equations(by_cluster.basis, _by_unit(by_cluster.scores, units), _by_unit(by_cluster.informations, units))
     bread = np.asarray(np.linalg.inv(parts.informations.sum(axis=0)), dtype=float)
@@ -113,13 +111,13 @@ def _by_unit(values: Floats, units: Ints) -> Floats:
     return sums
 
 
-def _require_replication(sample: Sample, model: Model) -> None:
-    for arm, clusters in enumerate(np.bincount(sample.arm_index)):
-        if clusters == 1:
-            only = sample.quoted(np.flatnonzero(sample.arm == arm))
+def _require_replication(sample: Sample, model: Model, units: Ints) -> None:
+    for arm, name in enumerate(ARM_NAMES):
+        clusters = np.flatnonzero(sample.arm == arm)
+        if (units[clusters] == units[clusters[0]]).all():
             raise FitError(
-                f"Too few clusters: the {ARM_NAMES[arm]} arm has only {only}, which has a leverage of 1. The effect of "
-                "the arm cannot be told from that of the cluster."
+                f"Too few clusters: the {name} arm has only one independent unit, {sample.quoted(clusters)}, which "
+                "has a leverage of 1. A variance needs at least two in each arm."
             )
     columns = cluster_columns(sample, model)
     if sample.clusters <= columns:

@@ -22,7 +22,6 @@ from sapflow.stats.fits.moments import (
     moments_at,
     outer,
     quadratic,
-    require_full_rank,
     residual_of,
 )
 from sapflow.stats.fits.omission import NOTHING, Omission
@@ -38,8 +37,7 @@ _Update = Callable[[Floats, Floats], tuple[Floats, Floats, float]]
 
 
 def fit(sample: Sample, model: Model) -> Fit:
-    start = iee.solve(sample, model.link, np.ones(sample.clusters))
-    coefficients, rho = _solve(sample, model, NOTHING, start, np.zeros((1, 2)))
+    coefficients, rho = _solve(sample, model, NOTHING, None)
     notes = []
     if sample.participants.max() <= 1:
         notes.append("No cluster has two participants, so there is no correlation to estimate.")
@@ -49,9 +47,8 @@ def fit(sample: Sample, model: Model) -> Fit:
 
 
 def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
-    start = np.tile(rows_of(sample, fit.model.link).basis.working(fit.coefficients), (len(omit), 1))
-    coefficients, _ = _solve(sample, fit.model, omit, start, np.tile(fit.correlation, (len(omit), 1)))
-    return Refits(coefficients, np.zeros(len(omit)))
+    start = rows_of(sample, fit.model.link).basis.working(fit.coefficients)
+    return Refits(_solve(sample, fit.model, omit, start)[0], np.zeros(len(omit)))
 
 
 def equations(sample: Sample, fit: Fit) -> Equations:
@@ -102,8 +99,12 @@ class _Correlation:
         return rho
 
 
-def _solve(sample: Sample, model: Model, omit: Omission, working: Floats, rho: Floats) -> tuple[Floats, Floats]:
-    """(B, p) coefficients and (B, 2) correlations, by updating each in turn."""
+def _solve(sample: Sample, model: Model, omit: Omission, start: Floats | None) -> tuple[Floats, Floats]:
+    """(B, p) coefficients and (B, 2) correlations, by updating each in turn from the independence fit.
+
+    That fit is also the test for separation, under which these equations can have a finite but meaningless root.
+    """
+    working, rho = iee.solve(sample, model.link, np.ones(sample.clusters), omit, start), np.zeros((len(omit), 2))
     correlation = _Correlation.of(sample, model, omit)
     update = (_linear_update if model.link == "identity" else _scoring_update)(sample, model, omit, correlation)
     for _ in range(_ITERATIONS):
@@ -119,15 +120,13 @@ def _linear_update(sample: Sample, _: Model, omit: Omission, correlation: _Corre
     """Generalised least squares from downdated sums, with no pass over the rows."""
     moments, in_arm = linear_moments(sample), np.eye(2)[sample.arm_index]
     cross = omit.total(moments.cross[:, None] * in_arm[:, :, None, None])
-    total = cross.sum(axis=1)
-    require_full_rank(total)
     arms = [between(sample.participants, moments.sums * in_arm[:, [arm]], omit) for arm in (0, 1)]
     totals = np.concatenate([arm.cross(np.ones_like(arm.sizes)[:, None]) for arm in arms], axis=1)
 
     def update(working: Floats, _: Floats) -> tuple[Floats, Floats, float]:
         residual = residual_of(working)[:, None]
         squares = quadratic(cross, residual)
-        if (squares.sum(axis=1) <= 1e-13 * total[:, -1, -1]).any():
+        if (squares.sum(axis=1) <= 1e-13 * cross[:, :, -1, -1].sum(axis=1)).any():
             raise FitError("The arm and covariates fit the outcome exactly, so the standard error is zero.")
         rho = correlation.estimate(squares, quadratic(totals, residual))
         # Only clusters that are left out, or in the other arm, exceed `largest`; they must not reach the pole of c.
