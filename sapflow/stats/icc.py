@@ -73,7 +73,7 @@ class _Anova:
         return np.asarray((weights * self.means) @ self.in_arm / (weights @ self.in_arm) @ self.in_arm.T)
 
     def squares(self, ratio: Floats) -> Floats:
-        return self.weights(ratio) * (self.means - self.arm_means(ratio)) ** 2
+        return np.asarray(self.weights(ratio) * (self.means - self.arm_means(ratio)) ** 2)
 
     def tail(self, correlations: Floats) -> Floats:
         """The chance, under each correlation, of a pivot below the one observed."""

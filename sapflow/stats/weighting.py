@@ -135,8 +135,8 @@ def _logistic(design: Floats, observed: Bools, count: Floats, start: Floats) -> 
 def _unrepresented(probability: Floats, count: Floats, arm: int) -> list[str]:
     lost = count[probability < NO_CHANCE].sum()
     finding = (
-        f"In the {ARM_NAMES[arm]} arm, {lost:.0f} of the {count.sum():.0f} enrolled have values of the predictors at which "
-        "no outcome was observed, so no weight stands for them."
+        f"In the {ARM_NAMES[arm]} arm, {lost:.0f} of the {count.sum():.0f} enrolled have values of the predictors "
+        "at which no outcome was observed, so no weight stands for them."
     )
     if lost > MOST_UNREPRESENTED * count.sum():
         raise FitError(f"{finding} Use fewer or coarser predictors, or multiple imputation.")

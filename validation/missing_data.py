@@ -1,0 +1,127 @@
+"""Complete cases, weighting and imputation in simulated trials whose outcomes are missing at random.
+
+Run with `python -m validation.missing_data`. Risk at baseline and cluster size affect the outcome, the effect and the
+chance of being observed, which they raise in one arm and lower in the other. The analysis is unadjusted.
+"""
+
+from dataclasses import replace
+from itertools import product
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from sapflow.errors import FitError
+from sapflow.stats import fitting, variance
+from sapflow.stats.arrays import Floats
+from sapflow.stats.imputation import impute
+from sapflow.stats.inference import interval, jackknife_estimate
+from sapflow.stats.pooling import pool
+from sapflow.stats.records import ARM, Estimate, Model
+from sapflow.stats.sample import Sample
+from sapflow.stats.weighting import weighted_samples
+
+Kind = Literal["continuous", "binary"]
+
+TRIALS, CLUSTERS, IMPUTATIONS = 1000, 20, 20
+SIZES = np.arange(5, 46)  # equally likely
+CLUSTER_SD = {"continuous": 0.25, "binary": 0.45}
+MODELS = (Model("iee", "identity", "participant"), Model("iee", "identity", "cluster"))
+
+
+def linear_predictor(arm: Floats | int, size: Floats, risk: Floats | float) -> Floats:
+    return np.asarray(-0.5 + 0.8 * risk + 0.01 * (size - 25) + arm * (0.4 + 0.02 * (size - 25)))
+
+
+def true_differences(kind: Kind) -> list[float]:
+    """The participant and cluster averages, integrating over the normal baseline risk and cluster effect."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+    control, treated = (
+        linear_predictor(arm, SIZES[:, None, None].astype(float), nodes[:, None]) + CLUSTER_SD[kind] * nodes
+        for arm in (0, 1)
+    )
+    difference = treated - control if kind == "continuous" else special.expit(treated) - special.expit(control)
+    by_size = difference @ weights @ weights / weights.sum() ** 2
+    return [float(np.average(by_size, weights=SIZES)), float(by_size.mean())]
+
+
+def simulate(kind: Kind, rng: np.random.Generator) -> tuple[Sample, Sample, Floats]:
+    """The full trial, the same with outcomes missing, and the predictors."""
+    sizes, arms = rng.choice(SIZES, CLUSTERS), (np.arange(CLUSTERS) % 2).astype(float)
+    cluster = np.repeat(np.arange(CLUSTERS), sizes)
+    arm, size, risk = arms[cluster], sizes[cluster].astype(float), rng.normal(size=len(cluster))
+    mean = linear_predictor(arm, size, risk) + rng.normal(0, CLUSTER_SD[kind], CLUSTERS)[cluster]
+    y: Floats = rng.normal(mean) if kind == "continuous" else (rng.logistic(mean) > 0).astype(float)
+    observed = rng.logistic(1 + (1 - 2 * arm) * (0.7 * risk + 0.02 * (size - 25))) > 0
+    ones, names = np.ones(len(y)), tuple(map(str, range(CLUSTERS)))
+    full = Sample(kind, cluster, y, ones, ones, np.empty((len(y), 0)), (), np.empty(0, bool), arms, 1.0 * sizes, names)
+    return full, replace(full, y=np.where(observed, y, np.nan)), np.column_stack([risk, size])
+
+
+def analyse(sample: Sample) -> list[Estimate]:
+    units = np.arange(sample.clusters)
+    fits = [fitting.fit(sample, model) for model in MODELS]
+    return [variance.coefficient(sample, fit, "mancl_derouen", "between_within", units) for fit in fits]
+
+
+def complete_cases(sample: Sample) -> list[Estimate]:
+    rows = np.isfinite(sample.y)
+    size = sample.totals(1.0 * rows)
+    by_row = {name: getattr(sample, name)[rows] for name in ("cluster", "y", "exposure", "count", "x")}
+    return analyse(replace(sample, size=size, **by_row).of_clusters(size > 0))
+
+
+def weighting(sample: Sample, predictors: Floats) -> list[Estimate]:
+    weighted = weighted_samples(sample, predictors, np.arange(sample.clusters))
+    samples = [weighted.sample, *map(weighted.without, weighted.left_out)]
+    values = np.array([[fitting.fit(each, model).coefficients[ARM] for each in samples] for model in MODELS])
+    return [jackknife_estimate(row[0], row[1:]) for row in values]
+
+
+def imputation(sample: Sample, predictors: Floats, rng: np.random.Generator) -> list[Estimate]:
+    analyses = map(analyse, impute(sample, predictors, IMPUTATIONS, rng).completed())
+    return [pool(estimates).estimate for estimates in zip(*analyses, strict=True)]
+
+
+def every_method(kind: Kind, rng: np.random.Generator) -> dict[str, list[Estimate]]:
+    full, incomplete, predictors = simulate(kind, rng)
+    return {
+        "nothing missing": analyse(full),
+        "complete cases": complete_cases(incomplete),
+        "weighting": weighting(incomplete, predictors),
+        "imputation": imputation(incomplete, predictors, rng),
+    }
+
+
+def performance(estimates: list[Estimate], truth: float) -> str:
+    """Bias, the actual and the estimated standard error, and coverage, with Monte Carlo errors in brackets."""
+    values, trials = np.array([estimate.value for estimate in estimates]), len(estimates)
+    spread, se = values.std(ddof=1), np.sqrt(np.mean([estimate.se**2 for estimate in estimates]))
+    coverage = np.mean([low <= truth <= high for low, high in (interval(estimate, 0.05) for estimate in estimates)])
+    return (
+        f"{values.mean() - truth:+.3f} ({spread / np.sqrt(trials):.3f}) | {spread:.3f} | {se:.3f} | "
+        f"{100 * coverage:.1f} ({100 * np.sqrt(coverage * (1 - coverage) / trials):.1f})"
+    )
+
+
+def main() -> None:
+    print(f"{TRIALS} simulated trials of {CLUSTERS} clusters; Monte Carlo errors in brackets.\n")
+    print("| Outcome | Average (truth) | Method | Bias | Empirical SE | Estimated SE | Coverage, % |")
+    print("|---|---|---|---|---|---|---|")
+    kinds: tuple[Kind, ...] = ("continuous", "binary")
+    failures = []
+    for seed, kind in enumerate(kinds):
+        rng, trials = np.random.default_rng(seed), []
+        for _ in range(TRIALS):
+            try:
+                trials.append(every_method(kind, rng))
+            except FitError as error:
+                failures.append(f"A {kind} trial is left out. {error}")
+        for (index, truth), method in product(enumerate(true_differences(kind)), trials[0]):
+            figures = performance([trial[method][index] for trial in trials], truth)
+            print(f"| {kind} | {MODELS[index].weights} ({truth:.3f}) | {method} | {figures} |", flush=True)
+    print("", *failures or ["No analysis failed."], sep="\n")
+
+
+if __name__ == "__main__":
+    main()
