@@ -59,7 +59,7 @@ def _why(error: Exception) -> str:
 
 def _inside(folder: Path | None, name: str) -> Path:
     if folder is None:
-        raise ValueError("the plan's folder is not known")
+        raise ValueError("the plan that names it was not found")
     path = Path(os.path.realpath(folder / name))
     if not path.is_relative_to(os.path.realpath(folder)):
         raise ValueError(f"{name} leads out of its folder")

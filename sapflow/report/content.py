@@ -12,25 +12,26 @@ class Paragraph:
     kind: ClassVar[str] = "paragraph"
     text: str
     lead: str | None = None  # a few words in bold before it
-    style: str = ""  # note, absent, alert or code
+    style: str = ""  # note, absent, alert or reference
 
 
 @dataclass(frozen=True)
 class Cell:
     text: str
     detail: str | None = None  # smaller, on a line below
-    style: str = ""  # a verdict, a severity, `absent`, `code` or `words`
+    style: str = ""  # a verdict, a severity, `absent`, `code` or `indent`
     span: int = 1
 
 
 @dataclass(frozen=True)
 class Row:
     cells: tuple[Cell, ...]
-    style: str = ""  # group, primary, added or blank
+    style: str = ""  # group, lead, primary or blank
+    remark: str | None = None  # smaller, across the table below the row
 
 
-def row(*cells: Cell | str, style: str = "") -> Row:
-    return Row(tuple(Cell(cell) if isinstance(cell, str) else cell for cell in cells), style)
+def row(*cells: Cell | str, style: str = "", remark: str | None = None) -> Row:
+    return Row(tuple(Cell(cell) if isinstance(cell, str) else cell for cell in cells), style, remark)
 
 
 def group(title: str, detail: str | None = None) -> Row:

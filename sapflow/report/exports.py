@@ -32,6 +32,8 @@ def _rows(table: Table, mark: str | None) -> list[list[str]]:
         rows.append([])
         for cell in row.cells:
             rows[-1] += ["; ".join(filter(None, (cell.text, cell.detail))), *[""] * (cell.span - 1)]
+        if row.remark:
+            rows[-1][0] += f"; {row.remark}"
     if mark:
         rows.append([mark])
     return [cells + [""] * (len(table.columns) - len(cells)) for cells in rows]

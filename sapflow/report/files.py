@@ -1,9 +1,11 @@
 """The files that a report or a plan document is written as."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from sapflow.errors import SapflowError
+from sapflow.output import publish
 from sapflow.report.branding import Branding, Chosen, load_branding
 from sapflow.report.content import Figure, Table
 from sapflow.report.exports import figure_files, table_files
@@ -13,14 +15,40 @@ from sapflow.report.report import report_page
 from sapflow.runner.results import Results
 from sapflow.runner.storage import results_json
 
-FORMATS = ("html", "pdf", "figures", "tables")
+DEFAULT_FORMATS = ("html", "pdf")
+FORMATS = (*DEFAULT_FORMATS, "figures", "tables")
 NAMES = ("report.html", "report.pdf", "figures", "tables")  # The last two are folders.
+
+
+@dataclass(frozen=True)
+class Written:
+    """What `render_report` or `document` wrote."""
+
+    paths: list[Path]  # files, and the folders of figures and tables
+    problems: list[str]  # what was left out, and what to do about it
+    ok: bool  # there is no error-level finding
 
 
 @dataclass(frozen=True)
 class Rendered:
     files: dict[str, bytes] = field(default_factory=dict)
-    problems: list[str] = field(default_factory=list)  # what was left out, and what to do about it
+    problems: list[str] = field(default_factory=list)
+
+    def write(self, folder: Path, replaces: Iterable[str], ok: bool, protect: Iterable[Path] = ()) -> Written:
+        if not self.files:
+            raise SapflowError(" ".join(["Nothing was written.", *self.problems]))
+        publish(folder, self.files, replaces=replaces, protect=protect)
+        return Written(
+            [folder / name for name in dict.fromkeys(each.split("/")[0] for each in self.files)], self.problems, ok
+        )
+
+
+def chosen_formats(formats: Iterable[str], offered: Collection[str]) -> list[str]:
+    """From a list, or from text with commas."""
+    wanted = [each.strip() for each in formats.split(",")] if isinstance(formats, str) else list(formats)
+    if unknown := [each for each in wanted or [""] if each not in offered]:
+        raise SapflowError(f"There is no format {unknown[0]!r}. Choose from: {', '.join(offered)}.")
+    return wanted
 
 
 def report_files(

@@ -62,8 +62,10 @@ def counted(number: float, noun: str, plural: str | None = None) -> str:
     return f"{brief(number)} {noun if number == 1 else plural or noun + 's'}"
 
 
-def listed(words: Iterable[str], last: str = "and") -> str:
+def listed(words: Iterable[str], last: str = "and", *, most: int | None = None) -> str:
     items = list(words)
+    if most and len(items) > most:
+        items[most - 1 :] = [f"{len(items) - most + 1} others"]
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 

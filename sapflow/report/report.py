@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from sapflow.report.content import Block, Listing, Section
+from sapflow.report.content import Block, Figure, Listing, Section
 from sapflow.report.figures.graph import graph_figures
 from sapflow.report.page import Page
 from sapflow.report.sections.alignment import alignment_blocks
@@ -38,6 +38,12 @@ def report_page(results: Results) -> Page:
         "provenance": ("Provenance", provenance_blocks(provenance)),
     }
     sections = [Section(name, title, list(blocks)) for name, (title, blocks) in contents.items()]
+    forests = [
+        each
+        for section in sections
+        for each in section.blocks
+        if isinstance(each, Figure) and each.name.startswith("forest")
+    ]
     return Page(
         results.title,
         "Statistical report",
@@ -46,5 +52,5 @@ def report_page(results: Results) -> Page:
         mark=BLIND if results.blind else None,
         paper=results.plan.report.paper,
         template="report.html",
-        context={"summary": summary(view)},
+        context={"summary": summary(view, forests)},
     )

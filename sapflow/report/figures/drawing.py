@@ -19,6 +19,7 @@ SIZE = 7.5  # of labels
 LEADING = 1.3
 
 INK, MUTED, RULE, GRID, WASH, WHITE = "#1c2530", "#566270", "#9aa5b1", "#e1e6eb", "#f3f6f9", "#ffffff"
+BAND = "#edf2f7"
 BLUE, ORANGE, GREEN, AMBER, RED = "#1f5c99", "#c8650f", "#1b6e45", "#8f5c00", "#b3231b"
 COLOURS = (BLUE, ORANGE, GREEN, "#7d4a9e", RED, MUTED)
 SYMBOLS: tuple[Symbol, ...] = ("circle", "triangle", "square", "diamond", "cross")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from sapflow.report.content import Figure, numbered
 from sapflow.report.figures.drawing import LEADING, MUTED, RULE, WASH, WHITE, WIDTH, Drawing, Pen, wrap
 from sapflow.report.numbers import brief, counted
+from sapflow.report.prose.names import Names
 from sapflow.report.view import View
 from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Enrolment
 
@@ -33,12 +34,22 @@ def flow_figures(view: View) -> Iterator[Figure]:
         caption = "Flow of clusters and participants"
         if sets:
             caption += f" to the main analysis of {view.names.outcome(sets[0].outcome)}"
-        caption += f", in the population {population}." if population else "."
+        caption += f", in the population “{population}”." if population else "."
         top = _randomised(view)
         alt = " ".join(
             f"{box.title}: {'; '.join(box.lines)}." for box in (top, *(box for each in columns for box in each))
         )
         yield Figure(numbered("flow", position), caption, f"Flow diagram. {alt}", _draw(top, columns))
+
+
+def empty_flow(names: Names) -> Figure:
+    """For the plan document."""
+    counts = "… clusters, … participants"
+    later = [Box("Left out of the analysis", [counts, "with the reasons"]), Box("Analysed", [counts])]
+    columns = [[Box(f"Allocated to {names.arm(arm)}", [counts]), *later] for arm in names.plan.arm.names]
+    caption = "The flow of clusters and participants, as it will be reported for each population."
+    alt = "An empty flow diagram, with boxes in each arm for those allocated, left out and analysed."
+    return Figure("flow", caption, alt, _draw(Box("Randomised", ["…"]), columns))
 
 
 def _flows(sets: list[AnalysisSetResult]) -> dict[str, ArmFlow]:

@@ -6,7 +6,7 @@ from statistics import median
 
 from sapflow.report.content import Figure, numbered
 from sapflow.report.figures.axis import Axis
-from sapflow.report.figures.drawing import AMBER, GREEN, INK, LEADING, MUTED, RED, SIZE, WASH, Drawing, Pen, wrap
+from sapflow.report.figures.drawing import AMBER, BAND, GREEN, INK, LEADING, MUTED, RED, SIZE, Drawing, Pen, wrap
 from sapflow.report.figures.panel import Panel, Series, add_legend
 from sapflow.report.numbers import Precision
 from sapflow.report.view import with_interval
@@ -109,8 +109,8 @@ def _draw(entries: list[Entry], axis: Axis, scale: Scale) -> Drawing:
         panel.vertical(margin)
     for entry in entries:
         middle = top + entry.height / 2
-        if entry.heading:
-            drawing.box(0, top + 0.5, drawing.width, entry.height - 1, Pen(None, WASH))
+        if entry.heading:  # Its band hides the lines, which would run through a long heading.
+            drawing.box(0, top, drawing.width, entry.height, Pen(None, BAND))
         colour = MUTED if entry.marker and entry.marker.hollow else INK
         first = middle - (len(entry.lines) - 1) * SIZE * LEADING / 2
         drawing.text((3 if entry.heading else 8, first), entry.lines, bold=entry.bold or entry.heading, colour=colour)

@@ -1,122 +1,140 @@
-"""The planned steps of an analysis, from its rows on the left to its results on the right."""
+"""The planned steps of an analysis, from each analysis set to the results that rest on it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from sapflow.report.content import Figure, numbered
-from sapflow.report.figures.drawing import BLUE, INK, LEADING, MUTED, RED, RULE, WASH, WHITE, WIDTH, Drawing, Pen, wrap
-from sapflow.report.numbers import counted, listed
+from sapflow.report.figures.drawing import (
+    BLUE,
+    INK,
+    LEADING,
+    MUTED,
+    RED,
+    RULE,
+    WASH,
+    WHITE,
+    WIDTH,
+    Drawing,
+    Pen,
+    text_width,
+    wrap,
+)
+from sapflow.report.numbers import counted
 from sapflow.runner.results import Step
 
-_SIZE, _PADDING, _GAP = 6, 3, 10
-_TALLEST = 590
+_SIZE, _PADDING, _GAP = 6.5, 3, 12
+_WIDEST, _WIDEST_FIRST = 215, 400  # boxes; the first is an analysis set
+_TALLEST = 600
+_PORT = 7  # where an edge meets a box, below its top
 
 
 @dataclass(frozen=True)
 class Box:
-    title: list[str]
-    settings: list[str]
-    gives: list[str]
+    step: Step
+    lines: list[tuple[str, bool, str]]  # each text, whether it is bold, and its colour
 
-    @classmethod
-    def of(cls, step: Step, width: float) -> "Box":
-        room = width - 2 * _PADDING
-        title = step.kind + ("" if step.status == "ok" else f" ({step.status})")
-        return cls(
-            wrap(title, room, _SIZE, bold=True, most=3),
-            wrap(step.label, room, _SIZE, most=4) if step.label else [],
-            wrap(f"→ {', '.join(step.gives)}", room, _SIZE, most=3) if step.gives else [],
-        )
+    @property
+    def width(self) -> float:
+        return max(text_width(text, _SIZE, bold) for text, bold, _ in self.lines) + 2 * _PADDING
 
     @property
     def height(self) -> float:
-        return (len(self.title) + len(self.settings) + len(self.gives)) * _SIZE * LEADING + 2 * _PADDING
+        return len(self.lines) * _SIZE * LEADING + 2 * _PADDING
 
 
-class Layout:
-    """Each step stands in the column after its last input, level with the first step that it leads to."""
+class Tree:
+    """Each step hangs from its deepest input. Its box names any other input."""
 
     def __init__(self, steps: Sequence[Step]) -> None:
-        self.steps = steps
-        self.column: dict[str, int] = {}
-        children: dict[str, list[str]] = {step.id: [] for step in steps}
+        depth: dict[str, int] = {}
+        self.parent: dict[str, str | None] = {}
+        self.boxes: dict[str, Box] = {}
         for step in steps:
-            parent = max(step.inputs, key=self.column.__getitem__, default=None)
-            self.column[step.id] = self.column[parent] + 1 if parent else 0
-            if parent:
-                children[parent].append(step.id)
-        self.pitch = (WIDTH + _GAP - 2) / max(4, max(self.column.values()) + 1)
-        self.boxes = {step.id: Box.of(step, self.pitch - _GAP) for step in steps}
-        self.top: dict[str, float] = {}
-        self.height = 1.0
+            self.parent[step.id] = parent = max(step.inputs, key=depth.__getitem__, default=None)
+            depth[step.id] = depth[parent] + 1 if parent else 0
         for step in steps:
-            if not step.inputs:
-                self.height = self._place(step.id, self.height, children) + 3
+            others = [each for each in step.inputs if each != self.parent[step.id]]
+            feeds = [each.id for each in steps if step.id in each.inputs and self.parent[each.id] != step.id]
+            self.boxes[step.id] = _box(step, others, feeds)
 
-    def _place(self, name: str, top: float, children: dict[str, list[str]]) -> float:
-        self.top[name] = bottom = top
-        for child in children[name]:
-            bottom = self._place(child, bottom, children)
-        return max(bottom, top + self.boxes[name].height + 4)
+    def path(self, name: str | None) -> list[str]:
+        return [*self.path(self.parent[name]), name] if name else []
+
+    def leaves(self) -> list[str]:
+        """In the order in which they are drawn."""
+        order, parents = {name: n for n, name in enumerate(self.boxes)}, set(self.parent.values())
+        ends = [name for name in self.boxes if name not in parents]
+        return sorted(ends, key=lambda name: [order[each] for each in self.path(name)])
+
+    def draw(self, leaves: Sequence[str]) -> Drawing:
+        children: dict[str | None, list[str]] = {}
+        for name in dict.fromkeys(each for leaf in leaves for each in self.path(leaf)):
+            children.setdefault(self.parent[name], []).append(name)
+        drawing, edges = Drawing(1), []
+
+        @cache
+        def narrowest(name: str) -> float:
+            return max([self.boxes[name].width, *(_GAP + narrowest(each) for each in children.get(name, ()))])
+
+        def place(name: str, x: float, y: float) -> float:
+            """Children go to the right where they fit, and otherwise below. Returns where the branch ends."""
+            box, below = self.boxes[name], children.get(name, [])
+            _draw_box(drawing, box, x, y)
+            beside = box.step.inputs and all(x + box.width + _GAP + narrowest(each) < WIDTH for each in below)
+            start = (x + box.width, y + _PORT) if beside else (x + _GAP / 2, y + box.height)
+            left, top = (x + box.width + _GAP, y) if beside else (x + _GAP, y + box.height + 4)
+            for child in below:
+                edges.append([start, (left - _GAP / 2, start[1]), (left - _GAP / 2, top + _PORT), (left, top + _PORT)])
+                top = place(child, left, top)
+            return max(top, y + box.height + 4)
+
+        for root in children[None]:
+            drawing.height = place(root, 1, drawing.height) + 3
+        drawing.lines(edges, Pen(MUTED, width=0.6))
+        return drawing
+
+
+def _box(step: Step, others: list[str], feeds: list[str]) -> Box:
+    title = f"{step.id} {step.kind}" + ("" if step.status == "ok" else f" ({step.status})")
+    links = [f"{word} {', '.join(names)}" for word, names in (("also from", others), ("used by", feeds)) if names]
+    texts = [(title, True, INK), ("; ".join(filter(None, [step.label, *links])), False, MUTED)]
+    texts += [(f"→ {', '.join(step.gives)}", False, BLUE)] if step.gives else []
+    width = _WIDEST if step.inputs else _WIDEST_FIRST
+    return Box(
+        step,
+        [(line, bold, colour) for text, bold, colour in texts if text for line in wrap(text, width, _SIZE, bold=bold)],
+    )
+
+
+def _draw_box(drawing: Drawing, box: Box, x: float, y: float) -> None:
+    step = box.step
+    edge = RED if step.status == "failed" else BLUE if step.gives else RULE
+    drawing.box(
+        x,
+        y,
+        box.width,
+        box.height,
+        Pen(edge, WHITE if step.gives else WASH, 0.6, (2, 2) if step.status == "skipped" else ()),
+    )
+    middle = y + _PADDING + _SIZE * LEADING / 2
+    for text, bold, colour in box.lines:
+        middle += drawing.text((x + _PADDING, middle), text, size=_SIZE, bold=bold, colour=colour)
 
 
 def graph_figures(graph: Sequence[Step]) -> Iterator[Figure]:
     """As many as the steps need. A step that several of them rest on is drawn in each."""
-    planned = [step for step in graph if step.planned]
-    parts = list(_parts(planned))
-    added = f" Not drawn: {counted(len(graph) - len(planned), 'step')} for descriptions, companions and influence."
-    for position, steps in enumerate(parts):
+    tree = Tree([step for step in graph if step.planned])
+    parts: list[list[str]] = []
+    for leaf in tree.leaves():
+        if not parts or tree.draw([*parts[-1], leaf]).height > _TALLEST:
+            parts.append([])
+        parts[-1].append(leaf)
+    for position, leaves in enumerate(parts):
         part = f", part {position + 1} of {len(parts)}" if len(parts) > 1 else ""
-        caption = f"The planned steps{part}. Each is computed once, however many results rest on it."
-        gives = listed(name for step in steps for name in step.gives)
-        alt = f"A graph of {counted(len(steps), 'step')}, from analysis sets through fits to results. {gives}"
-        last = position == len(parts) - 1 and len(graph) > len(planned)
-        yield Figure(numbered("graph", position), caption + added * last, alt, _draw(Layout(steps)))
-
-
-def _parts(steps: list[Step]) -> Iterator[list[Step]]:
-    needs: dict[str, set[str]] = {}
-    for step in steps:
-        needs[step.id] = {step.id}.union(*(needs[each] for each in step.inputs))
-    order = {step.id: position for position, step in enumerate(steps)}
-    used = {each for step in steps for each in step.inputs}
-    ends = sorted(
-        (name for name in needs if name not in used), key=lambda name: sorted(map(order.__getitem__, needs[name]))
-    )
-    part: list[Step] = []
-    for end in ends:
-        names = needs[end] | {step.id for step in part}
-        larger = [step for step in steps if step.id in names]
-        if part and Layout(larger).height > _TALLEST:
-            yield part
-            larger = [step for step in steps if step.id in needs[end]]
-        part = larger
-    if part:
-        yield part
-
-
-def _draw(layout: Layout) -> Drawing:
-    drawing, width = Drawing(layout.height), layout.pitch - _GAP
-    corner = {name: (1 + column * layout.pitch, layout.top[name]) for name, column in layout.column.items()}
-    edges = []
-    for step in layout.steps:
-        x, y = corner[step.id]
-        for start_x, start_y in (corner[each] for each in step.inputs):
-            edges.append(
-                [(start_x + width, start_y + 7), (x - _GAP / 2, start_y + 7), (x - _GAP / 2, y + 7), (x, y + 7)]
-            )
-    drawing.lines(edges, Pen(MUTED, width=0.6))
-    for step in layout.steps:
-        (x, y), box = corner[step.id], layout.boxes[step.id]
-        edge = RED if step.status == "failed" else BLUE if step.gives else RULE
-        drawing.box(
-            x,
-            y,
-            width,
-            box.height,
-            Pen(edge, WHITE if step.gives else WASH, 0.6, (2, 2) if step.status == "skipped" else ()),
-        )
-        middle = y + _PADDING + _SIZE * LEADING / 2
-        for lines, bold, colour in ((box.title, True, INK), (box.settings, False, MUTED), (box.gives, False, BLUE)):
-            middle += drawing.text((x + _PADDING, middle), lines, size=_SIZE, bold=bold, colour=colour)
-    return drawing
+        caption = f"The planned steps{part}. Each is computed once, however many results (→) rest on it."
+        if position == len(parts) - 1 and (added := len(graph) - len(tree.boxes)):
+            caption += f" Not drawn: {counted(added, 'step')} for descriptions, companions and influence."
+        chains = (", then ".join(tree.boxes[each].step.kind for each in tree.path(leaf)) for leaf in leaves)
+        alt = f"A graph of steps, with these paths: {'; '.join(dict.fromkeys(chains))}."
+        yield Figure(numbered("graph", position), caption, alt, tree.draw(leaves))

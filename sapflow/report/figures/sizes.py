@@ -69,7 +69,8 @@ def size_figure(view: View, name: str, description: OutcomeDescription, rows: An
     add_legend(drawing, arms.values())
     scope = view.names.scope(rows.outcome, rows.population, rows.intervention)
     curves = ", with a lowess curve for each arm that has enough distinct sizes" if description.smoothers else ""
-    caption = f"{scope}: the sizes of the clusters, and each cluster’s {view.names.summary(rows.outcome)} against its size{curves}."
+    summary = view.names.summary(rows.outcome)
+    caption = f"{scope}: the sizes of the clusters, and each cluster’s {summary} against its size{curves}."
     alt = (
         f"A histogram of {counted(len(sizes), 'cluster size')}, from {brief(min(sizes))} to {brief(max(sizes))}, and a "
         f"scatter plot of each cluster’s outcome against its size, by arm, for {scope}."
@@ -149,6 +150,6 @@ def randomisation_figure(view: View, name: str, tests: Sequence[tuple[str, Diagn
         told.append(f"{title}, observed at {fixed(statistic)}")
     caption = (
         "The randomisation distribution of the test statistic. The solid line is the trial’s own value, and the dashed "
-        "line its opposite; the p-value is the share of allocations at least as extreme."
+        "line its opposite; the p-value is the share of allocations at least as extreme. The end bars hold the tails."
     )
     return Figure(name, caption, f"Histogram of the statistic over allocations, for {listed(told)}.", drawing)

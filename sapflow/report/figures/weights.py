@@ -30,7 +30,8 @@ def weights_figures(view: View) -> Iterator[Figure]:
     names = list(distinct.values())[:_PANELS] or list(found)[:1]
     if not names:
         return
-    drawing, arms = Drawing(), {}
+    drawing = Drawing()
+    arms: dict[str, Series] = {}
     for position, name in enumerate(names):
         arms |= _panel(view, drawing, name, *found[name], position, min(2, len(names)))
     add_legend(drawing, [*arms.values(), Series("The estimand’s weights", MUTED, None, (3, 2))])

@@ -26,7 +26,7 @@ def trial_words(names: Names) -> str:
 
 def design(w: Writer) -> Iterator[Paragraph]:
     declared = given(w.plan.design)
-    text = f"This is a {trial_words(w.names)}. Clusters {w.were} identified by {declared.cluster}."
+    text = f"This is a {trial_words(w.names)}. The clusters are given by the variable “{declared.cluster}”."
     if declared.planned_clusters:
         text += f" The plan provides for {declared.planned_clusters:,} clusters."
     if len(declared.arm.intervention) > 1:
@@ -66,7 +66,9 @@ def populations(w: Writer) -> Iterator[Paragraph]:
     for name, population in w.plan.populations.items():
         rule = conditions(w.names, name)
         described = f" ({population.description.rstrip('. ')})" if population.description else ""
-        parts.append(f"The population {name}{described} comprises {f'those for whom {rule}' if rule else 'everyone'}.")
+        parts.append(
+            f"The population “{name}”{described} comprises {f'those for whom {rule}' if rule else 'everyone'}."
+        )
         covariates = w.plan.covariates
         if late := [key for key in population.where if key in covariates and covariates[key].measured != "baseline"]:
             parts.append(

@@ -17,7 +17,7 @@ def estimand_sentence(names: Names, name: str) -> str:
     who = "all participants"
     if estimand.population:
         description = names.plan.populations[estimand.population].description
-        who = f"the population {estimand.population}" + (f" ({description.rstrip('. ')})" if description else "")
+        who = f"the population “{(description or estimand.population).rstrip('. ')}”"
     return (
         f"The {estimand_words(names.plan, estimand)} for {names.outcome(estimand.outcome)}, comparing "
         f"{names.arm(estimand.intervention)} with {names.control} in {who}, where {weighting(names, estimand)}."

@@ -61,13 +61,13 @@ def _handling(w: Writer, estimator: Estimator) -> str:
 
 def subgroups(w: Writer) -> Iterator[Paragraph]:
     parts = [
-        f"The analysis “{w.names.analysis(name)}” {w.was} repeated within subgroups of {w.names.covariate_list(each.subgroups)}."
+        f"The analysis “{w.names.analysis(name)}” {w.was} repeated within subgroups of {by}."
         for name, each in w.plan.estimators.items()
-        if each.subgroups
+        if (by := w.names.covariate_list(each.subgroups))
     ]
     if parts:
-        test = f"Interaction {w.was} tested by comparing the subgroups’ effects, with a jackknife covariance that respects clustering."
-        yield Paragraph(" ".join([*parts, test]))
+        parts.append(f"Their effects {w.were} compared by a test of interaction, with a jackknife covariance.")
+        yield Paragraph(" ".join(parts))
 
 
 def randomisation_inference(w: Writer) -> Iterator[Paragraph]:
@@ -100,7 +100,8 @@ def _test(w: Writer, diagnostic: Diagnostic) -> str:
     if diagnostic.test == "randomisation":
         return f"{compared} a randomisation test{w.cite('blette')} over at most {diagnostic.permutations:,} allocations"
     if diagnostic.test == "standardised":
-        return f"{compared} a jackknife test{w.cite('li')}, after standardising {model_words(w, diagnostic, given(diagnostic.model))}"
+        words = f"{compared} a jackknife test, after standardisation{w.cite('li')}"
+        return f"{words} from {model_words(w, diagnostic, given(diagnostic.model))}"
     size = _SIZES.get(given(diagnostic.size)) or f"cluster size above {stated(given(diagnostic.threshold))}"
     linked = diagnostic.model_copy(update={"link": LINK_OF_SCALE[given(diagnostic.scale)]})
     if diagnostic.test == "interaction":
@@ -115,7 +116,7 @@ def _test(w: Writer, diagnostic: Diagnostic) -> str:
 def companions(w: Writer, added: Mapping[str, Estimator]) -> Iterator[Paragraph]:
     if added:
         yield Paragraph(
-            f"Each estimator that is not aligned with its estimand {w.was} accompanied, where one exists, by an aligned "
+            f"Where possible, an estimator that is not aligned with its estimand {w.was} accompanied by an aligned "
             "estimator with the same covariates and participants. These companions are added by sapflow and are not "
             f"pre-specified analyses. Where the two share a scale, their gap {w.was} given a paired jackknife interval."
         )

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from sapflow.plan.analyses import Estimator, Modelling, Scale
+from sapflow.plan.analyses import Diagnostic, Estimand, Estimator, Modelling, Scale
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
 from sapflow.plan.variables import CLUSTER_SIZE
 from sapflow.planner.methods import METHODS
-from sapflow.planner.targets import Verdict, measure
+from sapflow.planner.targets import Verdict, estimand_words, measure
 from sapflow.report.numbers import listed
 
 VERDICTS: dict[Verdict, str] = {
@@ -85,14 +85,21 @@ class Names:
     def estimand(self, name: str) -> str:
         return self.plan.estimands[name].label or name
 
+    def described(self, name: str) -> str:
+        """An estimand's label, or else what it is."""
+        estimand = self.plan.estimands[name]
+        return estimand.label or capital(estimand_words(self.plan, estimand))
+
     def analysis(self, name: str, *, diagnostic: bool = False) -> str:
         return (self.plan.diagnostics[name] if diagnostic else self.plan.estimators[name]).label or name
 
     def scope(self, outcome: str, population: str | None, intervention: str | None) -> str:
         """The outcome, with whatever tells its analysis from others."""
-        words = self.outcome(outcome) + (f", population {population}" if population else "")
-        several = len(self.plan.arm.intervention) > 1
-        return f"{words}, {self.arm(intervention)} against {self.control}" if several else words
+        uses: list[Estimand | Diagnostic] = [*self.plan.estimands.values(), *self.plan.diagnostics.values()]
+        parts = [f"{self.arm(intervention)} against {self.control}"] if len(self.plan.arm.intervention) > 1 else []
+        if population and any(each.population != population for each in uses):
+            parts.append(f"population “{population}”")
+        return self.outcome(outcome) + (f" ({'; '.join(parts)})" if parts else "")
 
     def measure(self, outcome: str, scale: Scale) -> str:
         return measure(self.plan.outcomes[outcome], scale)

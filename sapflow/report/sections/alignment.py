@@ -2,20 +2,22 @@
 
 from collections.abc import Iterator
 
+from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, row
 from sapflow.report.figures.weights import weights_figures
 from sapflow.report.numbers import ABSENT, Precision, fixed, listed
-from sapflow.report.prose.names import capital
+from sapflow.report.prose.names import VERDICTS, Names, capital
 from sapflow.report.sections.estimates import estimand_heading
 from sapflow.report.view import View, unavailable, verdict_cell
 from sapflow.runner.analysis_records import Companion, EstimateResult
 from sapflow.runner.records import Numbers
 
-VERDICTS_EXPLAINED = (
+_EXPLANATION = (
     "An estimator is aligned if it converges to its estimand whether or not cluster size is informative; "
     "assumption-dependent if it does so only under the assumption given; and misaligned if it targets another "
     "quantity. Verdicts follow from the plan alone, not from the data."
 )
+_VERDICT = Column("Verdict", 2.5)
 _POSITION = (
     "Position is where the estimator’s weighting of clusters lies between the cluster average (0) and the participant "
     "average (1). It is exact for unadjusted linear fits, and ≈ marks an approximation."
@@ -23,23 +25,34 @@ _POSITION = (
 
 
 def alignment_blocks(view: View) -> Iterator[Block]:
-    yield Paragraph(VERDICTS_EXPLAINED)
+    yield Paragraph(_EXPLANATION)
     rows = []
     for estimand in filter(view.names.estimators, view.names.ordered):
         rows += [estimand_heading(view.names, estimand), *(_row(view, *each) for each in view.estimates(estimand))]
     if rows:
-        columns = [
-            Column("Estimator", 2.6),
-            Column("What it targets", 4.3),
-            Column("Position", 1, True),
-            Column("Verdict", 1.7),
-        ]
+        columns = [Column("Estimator", 2.3), Column("What it targets", 5), Column("Position", 0.9, True), _VERDICT]
         yield Table("alignment", "What each estimator targets.", columns, rows, [_POSITION])
     yield from _companions(view)
     yield from weights_figures(view)
 
 
-def target_cell(target: str, assumptions: list[str]) -> Cell:
+def planned_alignment(names: Names) -> Iterator[Block]:
+    """The same, before there are data."""
+    rows = []
+    for estimand in filter(names.estimators, names.ordered):
+        rows.append(estimand_heading(names, estimand))
+        for name in names.estimators(estimand):
+            estimator = names.plan.estimators[name]
+            target = target_of(names.plan, estimator)
+            assumptions = [assumption_words(each, target.scale) for each in target.assumptions]
+            words = _target(target_words(names.plan, estimator, target), assumptions)
+            rows.append(row(names.analysis(name), words, Cell(VERDICTS[target.verdict], style=target.verdict)))
+    if rows:
+        columns = [Column("Estimator", 2.3), Column("What it targets", 5.5), _VERDICT]
+        yield Table("alignment", "What each estimator targets.", columns, rows, [_EXPLANATION])
+
+
+def _target(target: str, assumptions: list[str]) -> Cell:
     return Cell(capital(target), f"Assumes that {listed(assumptions)}" if assumptions else None)
 
 
@@ -47,16 +60,14 @@ def _row(view: View, name: str, result: EstimateResult) -> Row:
     weights, position = result.implied_weights, ABSENT
     if weights and weights.position is not None:
         position = ("" if weights.exact else "≈\xa0") + fixed(weights.position)
-    return row(
-        view.names.analysis(name), target_cell(result.target, result.assumptions), position, verdict_cell(result)
-    )
+    return row(view.names.analysis(name), _target(result.target, result.assumptions), position, verdict_cell(result))
 
 
 def _companions(view: View) -> Iterator[Table]:
     pairs = [
         (name, result, view.results.companions[name])
         for name, result in view.estimates()
-        if name in view.results.companions
+        if name in view.results.companions and not result.fallback
     ]
     if not pairs:
         return

@@ -9,13 +9,13 @@ from sapflow.report.prose import estimands as words
 from sapflow.report.prose.names import NOT_STATED, Names, capital
 
 
-def estimand_blocks(names: Names) -> Iterator[Block]:
+def estimand_blocks(names: Names, *, minor: bool = False) -> Iterator[Block]:
     """An estimand that has most of its attributes in common with an earlier one shows only the others."""
     in_full: dict[str, dict[str, Cell]] = {}
     for name in names.ordered:
         estimand = names.plan.estimands[name]
         attributes = _attributes(names, estimand)
-        yield Heading(f"{names.estimand(name)} ({estimand.role})")
+        yield Heading(f"{capital(estimand.role)} estimand: {names.estimand(name)}", minor)
         yield Paragraph(words.estimand_sentence(names, name))
         differing = {
             other: [(term, cell) for term, cell in attributes.items() if cell != theirs[term]]
@@ -36,10 +36,10 @@ def _attributes(names: Names, estimand: Estimand) -> dict[str, Cell]:
     analysed = f"Analysed: those for whom {rule}" if rule else "Analysed: all who were enrolled"
     comparison = f"{names.arm(estimand.intervention)} against {names.control}"
     return {
-        "Population of participants": _stated(population.description if population else None, analysed),
-        "Population of clusters": _stated(population.clusters if population else None),
-        "Treatment conditions": _stated(estimand.treatment, comparison),
-        "Exposure time": _stated(estimand.exposure_time),
+        "Population of participants": stated_cell(population.description if population else None, analysed),
+        "Population of clusters": stated_cell(population.clusters if population else None),
+        "Treatment conditions": stated_cell(estimand.treatment, comparison),
+        "Exposure time": stated_cell(estimand.exposure_time),
         "Outcome": Cell(f"{names.outcome(estimand.outcome)} ({words.outcome_definition(names, estimand.outcome)})"),
         "Summary measure": Cell(names.effect_heading(estimand.outcome, estimand.scale)),
         "Marginal or cluster-specific": Cell(
@@ -52,13 +52,13 @@ def _attributes(names: Names, estimand: Estimand) -> dict[str, Cell]:
     }
 
 
-def _stated(text: str | None, detail: str | None = None) -> Cell:
+def stated_cell(text: str | None, detail: str | None = None) -> Cell:
     return Cell(text, detail) if text else Cell(NOT_STATED, detail, "absent")
 
 
 def _events(estimand: Estimand, level: str) -> Cell:
     if estimand.intercurrent_events == ():
         return Cell("None foreseen")
-    return _stated(
+    return stated_cell(
         listed(words.event_words(each) for each in estimand.intercurrent_events or () if each.level == level)
     )

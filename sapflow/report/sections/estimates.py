@@ -7,7 +7,7 @@ from sapflow.plan.analyses import Scale
 from sapflow.planner.targets import estimand_words
 from sapflow.report.content import Block, Cell, Column, Heading, Paragraph, Row, Table, group, numbered, row
 from sapflow.report.figures import forest
-from sapflow.report.numbers import ABSENT, brief, confidence, listed
+from sapflow.report.numbers import ABSENT, brief, confidence, fixed, listed
 from sapflow.report.prose.names import STANDINGS, Names, capital, sentence
 from sapflow.report.view import View, observed, verdict_cell
 from sapflow.runner.analysis_records import EstimateResult
@@ -33,27 +33,27 @@ def comparisons(names: Names) -> dict[Comparison, list[str]]:
 
 def results_columns(names: Names, comparison: Comparison) -> list[Column]:
     return [
-        Column("Estimator", 3.5),
-        Column(names.arm(comparison.intervention), 1.25, True),
-        Column(names.control, 1.25, True),
+        Column("Estimator", 2.55),
+        Column(names.arm(comparison.intervention), 1.3, True),
+        Column(names.control, 1.3, True),
         Column("Estimate", 1, True),
-        Column(confidence(names.plan.alpha), 1.55, True),
-        Column("p", 0.85, True),
-        Column("Verdict", 1.6),
+        Column(confidence(names.plan.alpha), 1.7, True),
+        Column("p", 0.9, True),
+        Column("Verdict", 2.6),
     ]
 
 
 def results_caption(names: Names, comparison: Comparison) -> str:
     effect = names.effect_heading(comparison.outcome, comparison.scale)
-    return f"{effect} for {names.outcome(comparison.outcome)}, {names.arm(comparison.intervention)} against {names.control}."
+    arms = f"{names.arm(comparison.intervention)} against {names.control}"
+    return f"{effect} for {names.outcome(comparison.outcome)}, {arms}."
 
 
 def estimand_heading(names: Names, name: str) -> Row:
     estimand = names.plan.estimands[name]
-    population = f", in the population {estimand.population}" if estimand.population else ""
-    return group(
-        names.estimand(name), f"{capital(estimand.role)} estimand: {estimand_words(names.plan, estimand)}{population}"
-    )
+    words = f"{estimand_words(names.plan, estimand)} for " if estimand.label else ""
+    scope = names.scope(estimand.outcome, estimand.population, estimand.intervention)
+    return group(names.described(name), f"{capital(estimand.role)} estimand, {name}: {words}{scope}")
 
 
 def estimates_blocks(view: View) -> Iterator[Block]:
@@ -63,7 +63,10 @@ def estimates_blocks(view: View) -> Iterator[Block]:
         scope = view.names.scope(comparison.outcome, None, comparison.intervention)
         yield Heading(f"{scope}: {view.names.measure(comparison.outcome, comparison.scale)}")
         yield _table(view, numbered("results", position), comparison, estimands)
-        entries = [entry for name in estimands for entry in _entries(view, name)]
+        headings = [view.names.described(name) for name in estimands]
+        if len(set(headings)) < len(headings):
+            headings = [f"{words} ({name})" for words, name in zip(headings, estimands, strict=True)]
+        entries = [entry for each in zip(estimands, headings, strict=True) for entry in _entries(view, *each)]
         results = [result for name in estimands for _, result in view.estimates(name)]
         scale = forest_scale(view, comparison.outcome, comparison.scale, results)
         yield from forest.forest_figures(
@@ -103,8 +106,8 @@ def _row(view: View, name: str, result: EstimateResult) -> Row:
     found = view.effect_cells(result, view.precision_of(result))
     if result.status == "ok" and result.scale != estimand.scale:
         found[1] = Cell(found[1].text, view.names.effect_heading(estimand.outcome, result.scale))
-    title = Cell(view.names.analysis(name), " ".join(_about(view, name, result)))
-    return row(title, *means, *found, verdict_cell(result), style="primary" if result.role == "primary" else "")
+    style, about = "primary" if result.role == "primary" else "", " ".join(_about(view, name, result))
+    return row(view.names.analysis(name), *means, *found, verdict_cell(result), style=style, remark=about)
 
 
 def _about(view: View, name: str, result: EstimateResult) -> Iterator[str]:
@@ -112,11 +115,15 @@ def _about(view: View, name: str, result: EstimateResult) -> Iterator[str]:
     key = f" ({name})" if view.names.analysis(name) not in (name, "") else ""
     df = f", {brief(result.df)}\xa0df" if result.df else ""
     yield f"{capital(result.role)}{standing}{key}: {view.names.method(view.estimator(name))}{df}."
+    if (fit := result.fit) and fit.correlation:
+        yield f"Working correlation {listed(dict.fromkeys(fixed(each, 3) for each in fit.correlation))}."
+    elif fit and fit.cluster_variance is not None:
+        yield f"Cluster variance {brief(fit.cluster_variance)}."
     if result.fallback:
         yield sentence(f"The fallback {result.fallback.estimator} was used. {result.fallback.reason}")
 
 
-def _entries(view: View, estimand: str) -> Iterator[forest.Entry]:
+def _entries(view: View, estimand: str, heading: str) -> Iterator[forest.Entry]:
     scale = view.plan.estimands[estimand].scale
 
     def entry(label: str, result: EstimateResult, marker: str) -> forest.Entry:
@@ -125,11 +132,11 @@ def _entries(view: View, estimand: str) -> Iterator[forest.Entry]:
         bold = result.role == "primary" and marker != "companion"
         return forest.Entry(label, result if drawn else None, forest.MARKERS[marker], words, bold)
 
-    yield forest.Entry(view.names.estimand(estimand))
+    yield forest.Entry(heading)
     for name, result in view.estimates(estimand):
         if result.role != "fallback":
             yield entry(
                 view.names.analysis(name) + (" (by fallback)" if result.fallback else ""), result, result.alignment
             )
-            if companion := view.results.companions.get(name):
+            if (companion := view.results.companions.get(name)) and not result.fallback:
                 yield entry("its aligned companion", companion, "companion")

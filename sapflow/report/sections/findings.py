@@ -27,16 +27,13 @@ def headline_findings(findings: Sequence[Finding]) -> tuple[list[tuple[str, str,
         severity, shown = alike[0].severity, _IN_FULL[alike[0].severity]
         messages = [each.message for each in alike[:shown]]
         if rest := list(dict.fromkeys(each.subject for each in alike[shown:])):
-            named = rest if len(rest) <= _NAMED else [*rest[: _NAMED - 1], f"{len(rest) - _NAMED + 1} others"]
-            messages[-1] += f" The same rule flags {listed(named)}."
+            messages[-1] += f" The same rule flags {listed(rest, most=_NAMED)}."
         lines += [(str(severity), f"{SEVERITIES[severity]} {alike[0].rule}.", message) for message in messages]
     notes = sum(each.severity == "note" and not each.waived for each in findings)
     waived = sum(bool(each.waived) for each in findings)
     others = [counted(count, noun) for count, noun in ((notes, "note"), (waived, "waived finding")) if count]
-    remainder = "" if lines else "There are no errors or warnings. "
-    if lines or others:
-        remainder += f"“Findings” gives {listed([*(['each in full'] if lines else []), *others])}."
-    return lines, remainder.strip()
+    rest_of_them = f"Under “Findings”: {listed([*(['the fixes'] if lines else []), *others])}."
+    return lines, rest_of_them if lines else f"None. {rest_of_them if others else ''}".strip()
 
 
 def findings_blocks(plan: Plan, findings: Sequence[Finding]) -> Iterator[Block]:

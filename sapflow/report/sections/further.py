@@ -13,8 +13,6 @@ from sapflow.report.view import View, unavailable, with_interval
 from sapflow.runner.analysis_records import Conclusion, EstimateResult, Subgroups
 from sapflow.runner.records import Numbers
 
-_INFLUENTIAL = 5
-
 
 def further_blocks(view: View) -> Iterator[Block]:
     yield from under("Standardised means", _standardised(view))
@@ -110,7 +108,8 @@ def _randomisation(view: View) -> Iterator[Table]:
 def _subgroups(view: View) -> Iterator[Block]:
     for position, (name, result) in enumerate(each for each in view.estimates() if each[1].subgroups):
         outcome, marker = view.estimand(result).outcome, forest.MARKERS[result.alignment]
-        rows, entries = [], []
+        rows: list[Row] = []
+        entries = []
         for covariate, subgroups in result.subgroups.items():
             rows += _subgroup_rows(view, result, covariate, subgroups)
             test = subgroups.interaction
@@ -163,7 +162,7 @@ def _influence(view: View) -> Iterator[Table]:
             rows.append(group(view.names.estimand(result.estimand), whole))
             if result.influence.status != "ok":
                 rows.append(row(unavailable(result.influence, 5)))
-            for each in result.influence.units[:_INFLUENTIAL]:
+            for each in result.influence.units:
                 arm = view.names.arm(each.arm) if each.arm else ABSENT
                 rows.append(
                     row(each.unit, arm, brief(each.participants), precision.number(each.estimate), fixed(each.shift))

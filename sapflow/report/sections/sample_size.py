@@ -11,12 +11,13 @@ from sapflow.report.sections.participants import icc_words
 from sapflow.report.view import View
 from sapflow.runner.trial_records import OutcomeDescription
 
+_SOURCE = "Guittet et al. (2006)"
 _LONGEST = 60  # rows of a grid; `sapflow power` prints them all
 
 
-def calculation(power: PowerResult) -> Iterator[Block]:
+def calculation(power: PowerResult, citation: str = "") -> Iterator[Block]:
     first = power.planned or power.rows[0]
-    yield Paragraph(f"{first.sentence} {power.method}")
+    yield Paragraph(f"{first.sentence} {power.method.replace(_SOURCE, _SOURCE + citation)}")
     if len(power.rows) > 1:
         answers = ["clusters", "cluster_size", "participants_per_arm", "clustered", "unclustered", "power"]
         keys = [
@@ -73,15 +74,18 @@ def _compared(view: View, planned: PowerRow, description: OutcomeDescription | N
     clusters = [each.clusters_randomised for each in view.results.enrolment.values() if each.clusters_randomised]
     yield row("Clusters in each clustered arm", brief(planned.clusters), listed(map(brief, clusters)))
     rows = view.results.analysis_sets.get(description.analysis_set) if description else None
-    sizes = description.sizes if description else None
-    yield row("Mean cluster size", fixed(planned.cluster_size, 1), fixed(sizes and sizes.mean, 1))
-    yield row("Coefficient of variation of size", fixed(planned.cv), fixed(sizes and sizes.cv))
-    yield row("Gini coefficient of size", fixed(planned.gini), fixed(sizes and sizes.gini))
+    compared = {
+        "Mean cluster size": (planned.cluster_size, "mean", 1),
+        "Coefficient of variation of size": (planned.cv, "cv", 2),
+        "Gini coefficient of size": (planned.gini, "gini", 2),
+    }
+    sizes = dict(description.sizes or ()) if description else {}
+    for term, (value, key, decimals) in compared.items():
+        yield row(term, fixed(value, decimals), fixed(sizes.get(key), decimals))
     yield row(f"ICC ({view.ci})", stated(planned.icc), icc_words(description) if description else ABSENT)
     control = rows.arms.get(view.plan.arm.control) if rows else None
     if planned.control_risk is not None:
-        yield row(
-            "Risk in the control arm", percent(planned.control_risk), percent(control and control.participant_average)
-        )
+        risk = percent(control.participant_average) if control else ABSENT
+        yield row("Risk in the control arm", percent(planned.control_risk), risk)
     elif planned.sd is not None:
-        yield row("Standard deviation in the control arm", stated(planned.sd), brief(control and control.sd))
+        yield row("Standard deviation in the control arm", stated(planned.sd), brief(control.sd) if control else ABSENT)

@@ -1,19 +1,23 @@
 """The first page: what was asked, what was found, and whether the one answers the other."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from sapflow.report.content import Cell, Column, Paragraph, Row, Table, row
+from sapflow.checks.rule import Finding
+from sapflow.planner.targets import estimand_words
+from sapflow.report.content import Cell, Column, Figure, Paragraph, Row, Table, row
 from sapflow.report.numbers import counted, listed, p_clause
 from sapflow.report.prose.design import trial_words
 from sapflow.report.prose.estimands import estimand_sentence, hypothesis_words
-from sapflow.report.prose.names import STANDINGS, VERDICTS, capital, sentence
+from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital, sentence
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
 from sapflow.report.view import View, observed, verdict_cell, with_interval
 from sapflow.runner.analysis_records import EstimateResult
 
-_ROOM = 9  # A primary estimand takes about three times the room of a secondary one.
+_LINES = 44  # that the first page holds below its title, at about _LETTERS to the line
+_LETTERS = 100
+_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Found:
     alignment: str  # the verdict's keyword
     verdict: str  # its symbol and word
     reason: str
+    failed: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,14 @@ class Answer:
     estimand: str
     found: list[Found]
 
+    @property
+    def texts(self) -> list[str]:
+        return [
+            self.title,
+            self.estimand,
+            *(text for each in self.found for text in (each.result, each.details, each.reason)),
+        ]
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -40,23 +53,58 @@ class Summary:
     registration: str
     alerts: list[Paragraph]
     answers: list[Answer]
-    others: Table | None
     findings: list[tuple[str, str, str]]  # the severity, its label and the message
     remainder: str
+    extra: Figure | Table | None = None  # what fills the rest of the page
+
+    @property
+    def spare_lines(self) -> float:
+        texts = [
+            self.trial + self.registration,
+            *(each.text + (each.lead or "") for each in self.alerts),
+            self.remainder,
+        ]
+        texts += [text for answer in self.answers for text in answer.texts] + [each[2] for each in self.findings]
+        return _LINES - sum(len(text) // _LETTERS + 1.35 for text in texts)
 
 
-def summary(view: View) -> Summary:
+def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
+    """`forests` are the forest plots of the results. Where there is one, and room for it, the page shows it."""
+    names, results = view.names, view.results
     answers = [
         Answer(
-            view.names.estimand(name),
-            estimand_sentence(view.names, name),
+            answer_title(names, name),
+            estimand_sentence(names, name),
             [_found(view, each) for each in view.plan.primaries_of(name)],
         )
-        for name in view.names.leading
+        for name in names.leading
     ]
-    findings, remainder = headline_findings(view.results.findings)
-    registration = standing(view.results.registration)
-    return Summary(_trial(view), registration, list(_alerts(view)), answers, _others(view), findings, remainder)
+    page = Summary(
+        _trial(view),
+        standing(results.registration),
+        list(alerts(answers, results.findings)),
+        answers,
+        *headline_findings(results.findings),
+    )
+    others = [_other(view, each) for name in names.ordered[len(answers) :] for each in view.plan.primaries_of(name)]
+    if len(forests) == 1 and len(results.estimates) > 1 and forests[0].drawing.height / 12.8 + 3 < page.spare_lines:
+        return replace(page, extra=forests[0])
+    if others and 2 * len(others) + 2 < page.spare_lines:
+        columns = [Column("Estimand", 4.6), *view.effect_columns, Column("Verdict", 2.4)]
+        return replace(
+            page, extra=Table("secondary", "Secondary estimands, by their primary estimators", columns, others)
+        )
+    return page
+
+
+def answer_title(names: Names, name: str) -> str:
+    """Its label, or else its outcome; with its name, where that is not enough."""
+    titles = {
+        key: each.label or names.scope(each.outcome, None, each.intervention)
+        for key, each in names.plan.estimands.items()
+        if key in names.leading
+    }
+    return titles[name] if list(titles.values()).count(titles[name]) == 1 else f"{titles[name]} ({name})"
 
 
 def _trial(view: View) -> str:
@@ -67,30 +115,36 @@ def _trial(view: View) -> str:
     return f"{words} {sentence(f'Registration: {registered}')}" if registered else words
 
 
-def _alerts(view: View) -> Iterator[Paragraph]:
-    primaries = [view.results.estimates[each] for name in view.names.leading for each in view.plan.primaries_of(name)]
-    if missed := [view.names.estimand(each.estimand) for each in primaries if each.alignment == "misaligned"]:
-        text = f"For {listed(dict.fromkeys(missed))}, the estimator answers a different question from the one asked."
+def alerts(answers: Sequence[Answer], findings: Sequence[Finding]) -> Iterator[Paragraph]:
+    missed = [each.title for each in answers if any(found.alignment == "misaligned" for found in each.found)]
+    failed = [each.title for each in answers if any(found.failed for found in each.found)]
+    if missed:
+        text = f"For {listed(missed, most=_NAMED)}, the estimator answers a different question from the one asked."
         yield Paragraph(text, "✕ PRIMARY ANALYSIS MISALIGNED.", "alert")
-    if failed := [view.names.estimand(each.estimand) for each in primaries if each.status != "ok"]:
-        yield Paragraph(
-            f"There is no result for {listed(dict.fromkeys(failed))}.", "✕ PRIMARY ANALYSIS FAILED.", "alert"
-        )
-    errors = sum(each.severity == "error" and not each.waived for each in view.results.findings)
+    if failed:
+        yield Paragraph(f"There is no result for {listed(failed, most=_NAMED)}.", "✕ PRIMARY ANALYSIS FAILED.", "alert")
+    errors = sum(each.severity == "error" and not each.waived for each in findings)
     if errors and not (missed or failed):
-        yield Paragraph(
-            "See “Errors and warnings” before using these results.", f"✕ {counted(errors, 'error').upper()}.", "alert"
-        )
+        yield Paragraph("Read “Errors and warnings” first.", f"✕ {counted(errors, 'error').upper()}.", "alert")
+
+
+def verdict_reason(verdict: str, target: str, assumptions: Sequence[str]) -> str:
+    if verdict == "misaligned":
+        return f"The estimator targets the {target}, which is not this estimand."
+    return "The estimator targets this estimand" + (f" only if {listed(assumptions)}." if assumptions else ".")
 
 
 def _found(view: View, name: str) -> Found:
     result = view.results.estimates[name]
-    found = result_sentence(view, result) if result.status == "ok" else sentence(f"No result. {result.reason or ''}")
-    details = " ".join(_details(view, name, result))
-    return Found(found, details, result.alignment, VERDICTS[result.alignment], _reason(view, name, result))
+    failed = result.status != "ok"
+    found = sentence(f"No result. {result.reason or ''}") if failed else _result(view, result)
+    reason = verdict_reason(result.alignment, result.target, result.assumptions) + _companion(view, name)
+    return Found(
+        found, " ".join(_details(view, name, result)), result.alignment, VERDICTS[result.alignment], reason, failed
+    )
 
 
-def result_sentence(view: View, result: EstimateResult) -> str:
+def _result(view: View, result: EstimateResult) -> str:
     outcome, precision = view.estimand(result).outcome, view.precision_of(result)
     value = f"{precision.number(result.estimate)} {view.names.effect_unit(outcome, result.scale)}".rstrip()
     interval = f"{view.ci} {precision.interval(result.ci_low, result.ci_high)}"
@@ -106,18 +160,10 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
             for arm, flow in reversed(rows.arms.items())
         ]
         averaged = ", averaged over clusters," if estimand.average == "cluster" else ""
-        clusters = sum(flow.clusters or 0 for flow in rows.arms.values())
-        yield (
-            f"The observed {view.names.summary(estimand.outcome)}{averaged} was {listed(arms)} "
-            f"({counted(result.participants or 0, 'participant')} and {counted(clusters, 'cluster')} analysed)."
-        )
-    conclusion = result.conclusion
-    if conclusion and (estimand.hypothesis.margin is not None or conclusion.family):
-        claim, p = capital(hypothesis_words(view.names, estimand)), p_clause(conclusion.p_value, conclusion.level)
-        if conclusion.adjusted_p_value is not None:
-            p = f"{p_clause(conclusion.adjusted_p_value, conclusion.level)} after adjustment for multiplicity"
-        sided = "" if conclusion.low is None and conclusion.high is None else "one-sided "
-        yield f"{claim}: {'shown' if conclusion.shown else 'not shown'} ({sided}{p})."
+        analysed = f"{counted(result.participants or 0, 'participant')} and {counted(result.clusters or 0, 'cluster')}"
+        yield f"The observed {view.names.summary(estimand.outcome)}{averaged} was {listed(arms)} ({analysed} analysed)."
+    if claim := _conclusion(view, result):
+        yield claim
     if result.fallback:
         yield sentence(f"The declared fallback, {result.fallback.estimator}, was used. {result.fallback.reason}")
     yield f"Estimator: {view.names.method(view.estimator(name))}."
@@ -125,35 +171,36 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
         yield f"This analysis is {STANDINGS[result.registration]}."
 
 
-def _reason(view: View, name: str, result: EstimateResult) -> str:
-    if result.alignment == "aligned":
-        return "The estimator targets this estimand."
-    words = f"The estimator targets the {result.target}, which is not this estimand."
-    if result.alignment == "assumption_dependent":
-        words = f"The estimator targets this estimand only if {listed(result.assumptions)}."
+def _conclusion(view: View, result: EstimateResult) -> str:
+    """Where a margin or a family makes it more than the p-value says."""
+    conclusion, estimand = result.conclusion, view.estimand(result)
+    if not conclusion or (estimand.hypothesis.margin is None and not conclusion.family):
+        return ""
+    p = p_clause(conclusion.p_value, conclusion.level)
+    if conclusion.adjusted_p_value is not None:
+        p = f"{p_clause(conclusion.adjusted_p_value, conclusion.level)}, adjusted for multiplicity"
+    sided = "" if estimand.hypothesis.margin is None else "one-sided "
+    shown = "shown" if conclusion.shown else "not shown"
+    return f"{capital(hypothesis_words(view.names, estimand))}: {shown} ({sided}{p})."
+
+
+def _companion(view: View, name: str) -> str:
     companion = view.results.companions.get(name)
-    if companion and companion.status == "ok":
-        measure = view.names.measure(view.estimand(result).outcome, companion.scale)
-        unit = view.names.effect_unit(view.estimand(result).outcome, companion.scale)
-        found = f"{with_interval(companion, view.precision_of(companion))} {unit}".rstrip()
-        words += f" An aligned companion, not pre-specified, puts the {measure} at {found}."
-    return words
-
-
-def _others(view: View) -> Table | None:
-    """The secondary estimands, where the page has room for them."""
-    leading = view.names.leading
-    rows = [_other(view, each) for name in view.names.ordered[len(leading) :] for each in view.plan.primaries_of(name)]
-    if not rows or 3 * len(leading) + len(rows) > _ROOM:
-        return None
-    return Table("secondary", "", [Column("Estimand", 4.4), *view.effect_columns, Column("Verdict", 2.3)], rows)
+    if not companion or companion.status != "ok" or view.results.estimates[name].fallback:
+        return ""
+    outcome = view.estimand(companion).outcome
+    found = (
+        f"{with_interval(companion, view.precision_of(companion))} {view.names.effect_unit(outcome, companion.scale)}"
+    )
+    measure = view.names.measure(outcome, companion.scale)
+    return f" An aligned companion, not pre-specified, puts the {measure} at {found.rstrip()}."
 
 
 def _other(view: View, name: str) -> Row:
     result = view.results.estimates[name]
     estimand = view.estimand(result)
-    scope = view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
-    title = Cell(
-        view.names.estimand(result.estimand), f"{view.names.effect_heading(estimand.outcome, result.scale)}; {scope}"
-    )
-    return row(title, *view.effect_cells(result, view.precision_of(result)), verdict_cell(result))
+    unit = view.names.effect_unit(estimand.outcome, result.scale)
+    what = capital(estimand_words(view.plan, estimand) if result.scale == estimand.scale else result.target)
+    remark = " ".join(filter(None, [what + (f", in {unit}." if unit else "."), _conclusion(view, result)]))
+    title = estimand.label or view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
+    return row(Cell(title), *view.effect_cells(result, view.precision_of(result)), verdict_cell(result), remark=remark)

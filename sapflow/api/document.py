@@ -1,0 +1,43 @@
+"""Write a plan as a statistical analysis plan document."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from sapflow.checks.review import review
+from sapflow.clock import timestamp
+from sapflow.design.power import solve
+from sapflow.errors import PlanError
+from sapflow.plan.meaning import fingerprint, pinned
+from sapflow.planner.resolve import read_plan
+from sapflow.report.branding import load_branding
+from sapflow.report.document import document_page
+from sapflow.report.files import DEFAULT_FORMATS, Written, chosen_formats, page_files
+
+
+def document(
+    plan: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    formats: Iterable[str] = DEFAULT_FORMATS,
+    logo: str | os.PathLike[str] | None = None,
+    css: str | os.PathLike[str] | None = None,
+    templates: str | os.PathLike[str] | None = None,
+) -> Written:
+    """Write NAME-document.html and NAME-document.pdf for NAME.yaml into `out`, by default the plan's folder.
+
+    No data are read. `logo`, `css` and `templates` replace what the plan names.
+    """
+    path, wanted = Path(plan), chosen_formats(formats, DEFAULT_FORMATS)
+    resolved = read_plan(path)
+    if not resolved.plan.design:
+        raise PlanError(
+            f"{plan}: a plan document needs a `design`. Add one; for a sample size alone, use `sapflow power`."
+        )
+    branding = load_branding(resolved.plan.report, path.parent, {"logo": logo, "css": css, "templates": templates})
+    reviewed, created, stem = review(resolved), timestamp(), f"{path.stem}-document"
+    power = solve(resolved.plan) if resolved.plan.sample_size else None
+    page = document_page(resolved, reviewed, power, fingerprint(pinned(resolved.plan, resolved.source)), created)
+    rendered = page_files(page, stem, wanted, branding, {path.name: resolved.source.text.encode()}, created)
+    ok = not any(each.severity == "error" and not each.waived for each in reviewed.findings)
+    return rendered.write(path.parent if out is None else Path(out), [f"{stem}.{each}" for each in wanted], ok, [path])

@@ -1,0 +1,50 @@
+"""Write the report again, without data."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from sapflow.errors import PlanError
+from sapflow.planner.resolve import read_plan
+from sapflow.report.files import DEFAULT_FORMATS, FORMATS, Written, chosen_formats, report_files
+from sapflow.runner.results import Results
+from sapflow.runner.storage import read_results
+
+
+def render_report(
+    results: Results | str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    formats: Iterable[str] = DEFAULT_FORMATS,
+    logo: str | os.PathLike[str] | None = None,
+    css: str | os.PathLike[str] | None = None,
+    templates: str | os.PathLike[str] | None = None,
+) -> Written:
+    """Write any of `html`, `pdf`, `figures` and `tables` from what `run` returned, or from its results.json.
+
+    `out` is by default the folder of results.json, or the working folder. `logo`, `css` and `templates` replace what
+    the plan names.
+    """
+    wanted, home = chosen_formats(formats, FORMATS), None
+    if not isinstance(results, Results):
+        path = Path(results)
+        results, home = read_results(path), path if path.is_dir() else path.parent
+    folder = Path(out) if out is not None else home or Path()
+    chosen = {"logo": logo, "css": css, "templates": templates}
+    rendered = report_files(results, wanted, _plan_folder(results, home or folder), chosen)
+    return rendered.write(
+        folder, [each if each in ("figures", "tables") else f"report.{each}" for each in wanted], results.ok
+    )
+
+
+def _plan_folder(results: Results, home: Path) -> Path | None:
+    """Results may come from a stranger, so their path counts only if it leads to a plan that names the same files."""
+    named, path = results.plan.report, results.provenance.plan_path
+    if not path or not (named.logo or named.css or named.templates):
+        return None
+    try:
+        found = read_plan(home / path).plan.report if os.path.isfile(home / path) else None  # noqa: PTH113
+    except PlanError:
+        return None
+    same = found and (found.logo, found.css, found.templates) == (named.logo, named.css, named.templates)
+    return (home / path).parent if same else None

@@ -1,0 +1,16 @@
+"""`sapflow document`."""
+
+from argparse import ArgumentParser, Namespace
+
+from sapflow.api.document import document
+from sapflow.cli.report import add_options, announce, options
+from sapflow.report.files import DEFAULT_FORMATS
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("plan", metavar="PLAN")
+    add_options(parser, "beside the plan", DEFAULT_FORMATS)
+
+
+def execute(arguments: Namespace) -> int:
+    return announce(document(arguments.plan, **options(arguments)))

@@ -1,0 +1,43 @@
+"""`sapflow report`."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from typing import Any
+
+from sapflow.api.report import render_report
+from sapflow.checks.words import printable
+from sapflow.report.files import DEFAULT_FORMATS, FORMATS, Written
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument("results", metavar="RESULTS_JSON", help="the file, or its folder")
+    add_options(parser, "beside results.json", FORMATS)
+
+
+def execute(arguments: Namespace) -> int:
+    return announce(render_report(arguments.results, **options(arguments)))
+
+
+def add_options(parser: ArgumentParser, out: str, formats: Sequence[str]) -> None:
+    """`sapflow document` takes the same."""
+    default = ",".join(DEFAULT_FORMATS)
+    parser.add_argument("--out", metavar="DIR", help=f"default: {out}")
+    parser.add_argument("--format", default=default, help=f"any of {','.join(formats)}; default: {default}")
+    parser.add_argument("--logo", metavar="FILE", help="a PNG, JPEG or SVG image, in place of the plan's report.logo")
+    parser.add_argument("--css", metavar="FILE", help="a style sheet, in place of the plan's report.css")
+    parser.add_argument("--templates", metavar="DIR", help="templates, in place of the plan's report.templates")
+
+
+def options(arguments: Namespace) -> dict[str, Any]:
+    return {"formats": arguments.format} | {key: getattr(arguments, key) for key in ("out", "logo", "css", "templates")}
+
+
+def announce(written: Written) -> int:
+    for path in written.paths:
+        print(f"Written: {path}")
+    for problem in written.problems:
+        print(printable(problem), file=sys.stderr)
+    if not written.ok:
+        print("There are error-level findings: see the first page.", file=sys.stderr)
+    return 0 if written.ok else 1

@@ -1,0 +1,35 @@
+"""The plan document's first page: what will be asked, and whether the estimator answers it."""
+
+from sapflow.checks.review import Review
+from sapflow.planner.targets import assumption_words, target_of, target_words
+from sapflow.report.prose.design import trial_words
+from sapflow.report.prose.estimands import estimand_sentence
+from sapflow.report.prose.names import VERDICTS, Names
+from sapflow.report.sections.findings import headline_findings
+from sapflow.report.sections.registration import standing
+from sapflow.report.sections.summary import Answer, Found, Summary, alerts, answer_title, verdict_reason
+
+
+def cover(names: Names, review: Review) -> Summary:
+    plan = names.plan
+    answers = [
+        Answer(
+            answer_title(names, name),
+            estimand_sentence(names, name),
+            [_planned(names, each) for each in plan.primaries_of(name)],
+        )
+        for name in names.leading
+    ]
+    registration = standing(review.registration) if review.registration else "The plan has not been locked."
+    findings, remainder = headline_findings(review.findings)
+    return Summary(
+        f"A {trial_words(names)}.", registration, list(alerts(answers, review.findings)), answers, findings, remainder
+    )
+
+
+def _planned(names: Names, name: str) -> Found:
+    estimator = names.plan.estimators[name]
+    target = target_of(names.plan, estimator)
+    assumptions = [assumption_words(each, target.scale) for each in target.assumptions]
+    reason = verdict_reason(target.verdict, target_words(names.plan, estimator, target), assumptions)
+    return Found("", f"Estimator: {names.method(estimator)}.", target.verdict, VERDICTS[target.verdict], reason)

@@ -1,0 +1,55 @@
+"""The report's tables as the plan document shows them: laid out, and empty."""
+
+from collections.abc import Iterator
+
+from sapflow.plan.base import given
+from sapflow.planner.targets import target_of
+from sapflow.report.content import Cell, Row, Table, group, numbered, row
+from sapflow.report.numbers import confidence
+from sapflow.report.prose.names import VERDICTS, Names, capital
+from sapflow.report.sections.estimates import comparisons, estimand_heading, results_caption, results_columns
+from sapflow.report.sections.participants import arm_columns
+
+BLANK = "…"
+
+
+def shell_tables(names: Names) -> Iterator[Table]:
+    blanks = [BLANK] * len(names.plan.arm.names)
+    firsts = {"cluster": ["Clusters randomised", "Cluster size, mean (SD)"], "participant": ["Participants enrolled"]}
+    for level, first in firsts.items():
+        rows = [row(term, *blanks) for term in (*first, *_characteristics(names, level))]
+        caption = f"Baseline characteristics of the {level}s, by arm."
+        yield Table(f"baseline-{level}s", caption, arm_columns(names, "Characteristic"), rows)
+    rows = []
+    for outcome in dict.fromkeys(each.outcome for each in names.plan.estimands.values()):
+        averages = [f"{capital(names.summary(outcome))}, {each} average" for each in ("participant", "cluster")]
+        terms = ["Participants with the outcome recorded", "Missing, n (%)", *averages]
+        rows += [group(names.with_unit(outcome)), *(row(term, *blanks) for term in terms)]
+        rows.append(row(f"ICC ({confidence(names.plan.alpha)})", Cell(BLANK, span=len(blanks))))
+    if rows:
+        yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(names, "Outcome"), rows)
+    for position, (comparison, estimands) in enumerate(comparisons(names).items()):
+        rows = [each for name in estimands for each in _estimates(names, name)]
+        yield Table(
+            numbered("results", position), results_caption(names, comparison), results_columns(names, comparison), rows
+        )
+
+
+def _characteristics(names: Names, level: str) -> Iterator[str]:
+    randomisation = given(names.plan.design).randomisation
+    pairs = randomisation.strata if randomisation.scheme == "matched_pairs" else ()
+    for name, covariate in names.plan.covariates.items():
+        if (covariate.level, covariate.measured) == (level, "baseline") and name not in pairs:
+            shown_as = "mean (SD)" if covariate.type == "continuous" else "n (%)"
+            yield f"{names.with_unit(name, covariate=True)}, {shown_as}"
+
+
+def _estimates(names: Names, estimand: str) -> Iterator[Row]:
+    yield estimand_heading(names, estimand)
+    for name in names.estimators(estimand):
+        estimator, role = names.plan.estimators[name], names.role(name)
+        verdict = target_of(names.plan, estimator).verdict
+        cells = [Cell(names.analysis(name)), *[Cell(BLANK)] * 5, Cell(VERDICTS[verdict], style=verdict)]
+        yield row(
+            *cells, style="primary" if role == "primary" else "", remark=f"{capital(role)}: {names.method(estimator)}."
+        )
