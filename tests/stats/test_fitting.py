@@ -122,6 +122,27 @@ def test_zero_cluster_variance_is_a_result_with_a_note(method, link, kind):
     assert not fitting.leave_out(sample, fit, np.arange(8)).cluster_variance.any()
 
 
+def test_a_step_from_the_standard_deviation_to_its_negative_does_not_cycle():
+    sample = build(np.repeat(np.arange(5), 2), np.arange(10) % 2, "binary")
+    assert fitting.fit(sample, Model("mixed", "logit", quadrature_points=1)).cluster_variance == 0
+
+
+@pytest.mark.parametrize("method", ["iee", "mixed"])
+def test_an_outlier_predicted_with_certainty_is_not_separation(method):
+    marker = DATA["event"] + np.sin(np.arange(len(CLUSTER)))
+    outlier = np.flatnonzero(DATA["event"])[5]
+    marker[outlier] = 1e4
+    sample, model = trial("event", marker=marker), Model(method, "logit")
+    without = take(sample, np.delete(np.arange(len(CLUSTER)), outlier))
+    assert_allclose(fitting.fit(sample, model).coefficients, fitting.fit(without, model).coefficients, atol=1e-7)
+
+
+def test_a_very_large_cluster_variance_is_noted():
+    cluster = np.repeat(EACH, 20)
+    sample = build(cluster, np.arange(320) % 20 < np.resize([0, 0, 20, 19, 1, 20, 0, 12], 16)[cluster], "binary")
+    assert "more `quadrature_points`" in fitting.fit(sample, Model("mixed", "logit")).notes[0]
+
+
 def test_gee_of_single_participants_is_independence():
     sample = build(np.arange(12), DATA["score"][:12])
     fit = fitting.fit(sample, Model("gee", "identity"))
@@ -185,6 +206,11 @@ def test_rounding_in_cluster_means_does_not_pass_for_a_covariate():
         (build(CLUSTER, np.sin(CLUSTER)), Model("mixed", "identity"), "does not vary within clusters"),
         (build(CLUSTER, 2 * DATA["age"], age=DATA["age"]), Model("gee", "identity"), "fit the outcome exactly"),
         (build(CLUSTER, CLUSTER % 3 == 0, "binary"), Model("mixed", "logit"), "Separation by cluster"),
+        (
+            build(CLUSTER, (CLUSTER % 3 == 0) ^ (np.arange(len(CLUSTER)) == 0), "binary"),
+            Model("mixed", "logit"),
+            "did not converge",
+        ),
         (trial("score"), Model("mixed", "log"), "binary or count"),
         (trial("score"), Model("iee", "logit"), "between 0 and 1"),
         (trial("flat"), Model("gee", "identity"), "not positive definite.* cluster of 41"),

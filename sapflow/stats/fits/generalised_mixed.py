@@ -19,6 +19,7 @@ from sapflow.stats.sample import Sample
 
 _ZERO = 1e-6  # A standard deviation that the search cannot tell from zero.
 _LARGE_VARIANCE = 10
+_INFINITE_VARIANCE = 100  # Beyond this, a maximum is an artefact of the quadrature.
 
 
 def fit(sample: Sample, model: Model) -> Fit:
@@ -83,6 +84,11 @@ def _solve(sample: Sample, model: Model, omit: Omission, full: Floats | None) ->
     least = min(1, 0.5 / np.sqrt(_informations(sample, model.link).mean()))  # Zero is always stationary.
     start[:, -1] = np.maximum(start[:, -1], np.where(excess > 0, least, 1))
     parameters, maximum = _maximise(rows, model, kept, start)
+    if (parameters[:, -1] ** 2 > _INFINITE_VARIANCE).any():
+        raise FitError(
+            f"The mixed model did not converge to a usable cluster variance: it exceeds {_INFINITE_VARIANCE} on the "
+            "link scale, as cluster and covariates all but decide the outcome. Use `iee` or `cluster_summary`."
+        )
     on_boundary = (np.abs(parameters[:, -1]) < _ZERO) | ((excess <= 0) & (maximum < at_zero))
     working = np.where(on_boundary[:, None], independent, parameters[:, :-1])
     return rows.basis.coefficients(working), np.where(on_boundary, 0, parameters[:, -1] ** 2)
@@ -113,7 +119,7 @@ def _without_clustering(rows: Rows, link: Link, working: Floats, kept: Floats) -
         eta = working @ slab.z
         mean, variance = links.mean_and_variance(link, eta)
         weight = slab.spread(kept[:, slab.clusters]) * slab.weight
-        value += np.vecdot(weight, slab.outcome * eta - links.cumulant(link, mean, variance))
+        value += np.vecdot(weight, slab.outcome * eta - links.cumulant(link, eta, mean, variance))
         residuals, expected = slab.totals(weight * (slab.outcome - mean)), slab.totals(weight * variance)
         slope += (residuals**2 - expected).sum(axis=1)
         information += (expected**2).sum(axis=1)

@@ -73,7 +73,7 @@ def _quasi_likelihood(rows: Rows, link: Link, working: Floats, weights: Floats) 
         eta = working @ slab.z
         mean, variance = links.mean_and_variance(link, eta)
         weight = slab.spread(weights[:, slab.clusters]) * slab.weight
-        objective += np.vecdot(weight, slab.outcome * eta - links.cumulant(link, mean, variance))
+        objective += np.vecdot(weight, slab.outcome * eta - links.cumulant(link, eta, mean, variance))
         score += (weight * (slab.outcome - mean)) @ slab.z.T
         information += slab.gram(weight * variance)
     return objective, score, information

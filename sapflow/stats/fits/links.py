@@ -36,9 +36,9 @@ def mean_and_variance(link: Link, eta: Floats) -> tuple[Floats, Floats]:
     return mean, np.divide(mean, total, out=total)
 
 
-def cumulant(link: Link, mean: Floats, variance: Floats) -> Floats:
+def cumulant(link: Link, eta: Floats, mean: Floats, variance: Floats) -> Floats:
     """b in the log-likelihood y eta - b(eta). The mean and variance are its first two derivatives."""
-    return mean if link == "log" else np.log(mean / variance)
+    return mean if link == "log" else np.maximum(np.log(mean / variance), eta)  # eta, past the bound
 
 
 def higher_derivatives(link: Link, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:

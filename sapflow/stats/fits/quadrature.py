@@ -123,7 +123,7 @@ def _at_nodes(slab: Slab, model: Model, eta: Floats, s: Floats, mode: _Mode) -> 
     mean, variance = links.mean_and_variance(model.link, shifted)
     events = slab.weight * slab.outcome
     h = slab.totals(events * eta)[..., None] + slab.totals(events)[:, None] * u - v**2 / 2
-    h -= slab.totals(slab.weight * links.cumulant(model.link, mean, variance)).swapaxes(1, 2)
+    h -= slab.totals(slab.weight * links.cumulant(model.link, shifted, mean, variance)).swapaxes(1, 2)
     terms = h + log_weights
     top = terms.max(axis=2, keepdims=True)
     shares = np.exp(terms - top)
