@@ -32,13 +32,14 @@ WORD_FOR_MISSING = Rule(
     bad="data: {path: trial.csv}  # sex holds female, male and NA",
     good="data: {path: trial.csv, missing: [NA]}",
 )
-SPELLINGS_MERGED = Rule(
+SIMILAR_LEVELS = Rule(
     "DAT004",
-    "spellings-merged",
-    "note",
+    "similar-levels",
+    "warning",
     reason="Levels that differ only in letter case, spacing or how a number is written are read as one. That is wrong "
-    "where the difference carries meaning, as in the genotypes Aa and AA.",
-    fix="Declare `levels`, which also keeps apart those that differ.",
+    "where the difference carries meaning, as in the genotypes Aa and AA. Levels that differ only in punctuation "
+    "are kept apart, which is wrong where one is a slip.",
+    fix="Correct the spellings, or declare `levels`.",
     bad="covariates:\n  genotype: {type: categorical}",
     good="covariates:\n  genotype: {type: categorical, levels: [AA, Aa, aa]}",
 )
@@ -189,6 +190,16 @@ MISSINGNESS_DIFFERS = Rule(
     fix="Report the reasons, and add a sensitivity analysis with `missing: {method: imputation}` and `deltas`.",
     bad="# 4% of outcomes are missing under control, and 22% under the intervention.",
     good="# 9% of outcomes are missing under control, and 11% under the intervention.",
+)
+CODE_AMONG_VALUES = Rule(
+    "DAT020",
+    "missing-code-among-values",
+    "warning",
+    reason="`data.missing` applies to every column. A code that is impossible in one, such as an age of 99 in a trial "
+    "of children, can be a real value in another, whose rows are then left out.",
+    fix="If it is real here, empty the cells where it does mean missing, and remove it from `data.missing`.",
+    bad="data: {path: trial.csv, missing: [99]}  # blood pressure runs from 60 to 180",
+    good="data: {path: trial.csv, missing: [-99]}",
 )
 
 RULES: tuple[Rule, ...] = tuple(value for value in tuple(globals().values()) if isinstance(value, Rule))

@@ -1,5 +1,6 @@
 """Cells as arms, levels and events: matched by text, by number, or by value label."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -92,8 +93,8 @@ def found_levels(column: Column, codes: Sequence[str], merge: bool = True) -> Ty
     for position, text in enumerate(ordered):
         matched[named[text]] = position
     levels = [cells.value_labels.get(text) or text for text in ordered]
-    if len(set(levels)) < len(levels):  # Codes that share a label stay apart.
-        levels = [text if level == text else f"{level} ({text})" for level, text in zip(levels, ordered, strict=True)]
+    uses = Counter(levels)  # Codes that share a label stay apart.
+    levels = [f"{level} ({text})" if uses[level] > 1 else level for level, text in zip(levels, ordered, strict=True)]
     return _typed(column, matched, levels)
 
 

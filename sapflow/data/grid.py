@@ -1,21 +1,24 @@
 """From rows of cells, as in a text file or a sheet, to a table: where the header is, and which rows hold data."""
 
+from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from sapflow.data.faults import counted, listed, quoted
 from sapflow.data.table import CellCollector, Table, Unreadable, cell_text, check_size, positions_of
-from sapflow.data.words import key
+from sapflow.data.words import key, tidy_all
 
 Row = tuple[int, list[Any]]  # its number in the file, and its cells
 
 _TOP_ROWS = 200  # in which the header is looked for
-_BATCH_CELLS = 50_000
+_TOP_CELLS = 500_000
+_BATCH_CELLS = 3_000  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,7 @@ class Top:
     names: list[str]
     below: list[Row]
     matches: int  # how many of the wanted names it holds
+    passed: int  # how many rows above it are as full as rows of data
 
     @property
     def usual_width(self) -> int:
@@ -34,7 +38,7 @@ class Top:
 
 def read_top(rows: Iterator[Row], wanted: Sequence[str] | None, header_row: int | None) -> Top | None:
     """The header is the row that is stated, or else has most of the wanted names, or else is the first full one."""
-    top = _take((row for row in rows if row[0] >= (header_row or 0)), _TOP_ROWS, 10 * _BATCH_CELLS)
+    top = _first_rows(rows, header_row or 1)
     if not top:
         return None
     texts = [[cell_text(cell) for cell in cells] for _, cells in (top[:1] if header_row else top)]
@@ -45,31 +49,35 @@ def read_top(rows: Iterator[Row], wanted: Sequence[str] | None, header_row: int 
         at = matches.index(max(matches))
     else:
         at = next(index for index, count in enumerate(filled) if count >= 0.7 * _commonest(filled))
-    return Top(top[at][0], texts[at], top[at + 1 :], matches[at])
+    passed = sum(count >= max(3, 0.7 * filled[at]) for count in filled[:at])
+    return Top(top[at][0], texts[at], top[at + 1 :], matches[at], passed)
 
 
 def read_grid(top: Top, rest: Iterator[Row], wanted: Sequence[str] | None, text_only: bool) -> Table:
+    if top.passed > 2:  # There may be a row of labels and a row of units.
+        found = f"Row {top.number} has the plan's column names, but {top.passed} rows above it look like data."
+        raise Unreadable(found, "keep one header, above all the data; or state `header_row` in the plan.")
     detected = {"header_row": str(top.number)}
     header = top.names
     if _has_row_names(top):
         header, detected["row_names"] = ["", *header], "first column"
     collectors = {position: CellCollector(text_only) for position in positions_of(header, wanted)}
-    rows, width, usual = chain(top.below, rest), len(header), top.usual_width
-    numbers: list[int] = []
-    short: list[int] = []
-    named = max((position + 1 for position, name in enumerate(header) if name), default=0)
-    while batch := _take(rows, _BATCH_CELLS, _BATCH_CELLS):
-        uneven = [row for row in batch if len(row[1]) != width]
-        # A delimiter at the end of most rows is a habit. At the end of a few, it may be a cell that has split in two.
-        _refuse_long([row for row in uneven if len(row[1]) > max(width, usual) or _filled(row[1][width:])], width)
-        for number, cells in uneven:
-            if len(cells) < named:
-                short.append(number)
-            cells.extend([""] * (width - len(cells)))
-        numbers += [number for number, _ in batch]
+    rows, width = chain(top.below, rest), len(header)
+    # A delimiter at the end of most rows is a habit. At the end of a few, it may be a cell that has split in two.
+    widest, named = max(width, top.usual_width), max((at + 1 for at, name in enumerate(header) if name), default=0)
+    numbers, short = array("q"), 0
+    while batch := list(islice(rows, max(1, _BATCH_CELLS // width))):
+        numbered, cells = zip(*batch, strict=True)
+        if not (text_only and set(map(len, cells)) == {width} and all(tidy_all(list(map(itemgetter(0), cells))))):
+            if not (batch := [row for row in batch if _filled(row[1])]):
+                continue
+            _refuse_long([row for row in batch if len(row[1]) > widest or _filled(row[1][width:])], width)
+            short += sum(len(row) < named for _, row in batch)
+            numbered, cells = zip(*((number, row + [""] * (width - len(row))) for number, row in batch), strict=True)
+        numbers.extend(numbered)
         check_size(len(numbers), width if short else len(collectors))
         for position, collector in collectors.items():
-            collector.add([cells[position] for _, cells in batch])
+            collector.add(map(itemgetter(position), cells))
     kept = {position: collector.cells() for position, collector in collectors.items()}
     return Table(header, kept, np.array(numbers, np.intp), detected, short)
 
@@ -78,15 +86,14 @@ def _filled(cells: Sequence[Any]) -> bool:
     return any(map(cell_text, cells))
 
 
-def _take(rows: Iterator[Row], most_rows: int, most_cells: int) -> list[Row]:
-    """The next rows that are not empty."""
-    taken = []
+def _first_rows(rows: Iterator[Row], start: int) -> list[Row]:
+    """Of those that are not empty."""
+    taken, cells = [], 0
     for row in rows:
-        cells = row[1]
-        if (cells and type(cells[0]) is str and cells[0].isalnum()) or _filled(cells):
+        if row[0] >= start and _filled(row[1]):
             taken.append(row)
-            most_cells -= len(cells)
-            if len(taken) == most_rows or most_cells <= 0:
+            cells += len(row[1])
+            if len(taken) == _TOP_ROWS or cells > _TOP_CELLS:
                 break
     return taken
 

@@ -8,24 +8,22 @@ import numpy as np
 
 from sapflow.data import balance_checks, design_checks, value_checks
 from sapflow.data.allocation import arms_of_clusters, arms_of_rows, find_strata, keys_of_strata, stratum_names
+from sapflow.data.anonymity import without_identifying_levels
 from sapflow.data.blinding import dummy_arms
 from sapflow.data.categories import Typed
-from sapflow.data.clusters import Clusters, find_clusters, pseudonyms
+from sapflow.data.clusters import Clusters, find_clusters
 from sapflow.data.faults import Faults, fault
 from sapflow.data.inputs import Inputs, file_record, read_inputs
 from sapflow.data.populations import find_members
 from sapflow.data.space import read_space
 from sapflow.data.trial import CovariateValues, Trial
 from sapflow.data.variables import Variables
-from sapflow.data.words import key
 from sapflow.plan.base import given
 from sapflow.planner.resolve import Resolved
 from sapflow.stats.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_FEW_CLUSTERS = 3  # A level that fewer clusters share could identify them.
 
 
 def load_trial(resolved: Resolved, data: "Path | DataFrame | None" = None, blind: bool = False) -> Trial:
@@ -41,7 +39,7 @@ def load_trial(resolved: Resolved, data: "Path | DataFrame | None" = None, blind
     participants = _participants(variables)
     enrolled = np.bincount(cluster, participants, len(clusters.ids)).astype(np.float64)
     populations = find_members(variables, enrolled[cluster])
-    covariates = {name: _public(variables, name) for name in variables.covariates}
+    covariates = {name: without_identifying_levels(variables, name) for name in variables.covariates}
     stratum, strata, space = np.zeros(0, np.intp), tuple[str, ...](), None
     if all(name in covariates for name in design.randomisation.strata):
         with faults.gathering():
@@ -106,25 +104,6 @@ def _participants(variables: Variables) -> Floats:
     trials = [outcome.trials for outcome in variables.outcomes.values() if outcome.trials is not None]
     participants: Floats = np.nan_to_num(np.fmax.reduce(trials)) if trials else np.ones(len(variables.inputs.data.rows))
     return participants
-
-
-def _public(variables: Variables, name: str) -> Typed:
-    """Where the plan keeps cluster names out, so are levels that could identify a cluster, unless it lists them."""
-    plan, clusters, typed = variables.inputs.plan, variables.clusters, variables.covariates[name]
-    covariate, known = plan.covariates[name], ~np.isnan(typed.values)
-    if plan.report.cluster_names or covariate.type != "categorical" or covariate.levels or not known.any():
-        return typed
-    by_cluster = covariate.level == "cluster"
-    cluster = np.arange(len(known)) if by_cluster else clusters.of_rows[variables.inputs.data]
-    pairs = np.unique(typed.values[known].astype(np.intp) * len(clusters.ids) + cluster[known])
-    few = np.bincount(pairs // len(clusters.ids)) < _FEW_CLUSTERS
-    shares_ids = {key(level) for level in typed.levels if isinstance(key(level), str)} & set(map(key, clusters.ids))
-    matched = (
-        given(plan.design).randomisation.scheme == "matched_pairs" and name in given(plan.design).randomisation.strata
-    )
-    if (few.any() if by_cluster else few.mean() > 0.5) or shares_ids or matched:
-        return replace(typed, levels=tuple(pseudonyms(name, list(typed.levels), clusters.secret)))
-    return typed
 
 
 def _strata(variables: Variables, public: dict[str, Typed]) -> tuple[Ints, tuple[str, ...]]:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from itertools import compress
 
 import numpy as np
 
@@ -30,6 +31,7 @@ class Notation:
         self._codes = {key(code) for code in missing}
         self._coded = np.array([float(code) for code in self._codes if not isinstance(code, str)])
         self.inferred: dict[str, str] = {}  # by column: the mark that only other columns showed to separate thousands
+        self.plausible_codes: dict[str, list[float]] = {}  # by column: codes for missing that lie among real values
 
     def numbers(self, column: Column) -> Floats:
         """(D,) The distinct values, with NaN where missing."""
@@ -38,7 +40,11 @@ class Notation:
         if unread := self._unread(column):
             values[list(unread)] = self._parse(column, unread)
         column.refuse_values(np.isinf(values), "A number is infinite", "correct it, or leave the cell empty.")
-        values[np.isin(values, self._coded)] = np.nan
+        coded = np.isin(values, self._coded)
+        others, codes = values[~coded & ~np.isnan(values)], np.unique(values[coded])
+        if len(amid := codes[(codes > others.min(initial=np.inf)) & (codes < others.max(initial=-np.inf))]):
+            self.plausible_codes[column.name] = amid.tolist()
+        values[coded] = np.nan
         if labelled := {code for code, label in cells.value_labels.items() if key(label) in self._codes}:
             values[[text in labelled for text in cells.texts]] = np.nan
         return values
@@ -48,12 +54,12 @@ class Notation:
         texts, words = column.cells.written, NOT_A_NUMBER | self._codes
         if texts is None:
             return {}
-        found = {at: texts[at] for at in np.flatnonzero(np.isnan(column.cells.stored)).tolist()}
-        return {
-            at: text
-            for at, text in found.items()
-            if text and ((text[-1].isdigit() and text not in words) or key(text) not in words)
-        }
+        unread = np.isnan(column.cells.stored)
+        found = dict(zip(np.flatnonzero(unread).tolist(), compress(texts, unread.tolist()), strict=True))
+        for at in [at for at, text in found.items() if not text[-1:].isdigit() or text in words]:
+            if not found[at] or key(found[at]) in words:
+                del found[at]
+        return found
 
     def _parse(self, column: Column, unread: dict[int, str]) -> Floats:
         texts = list(unread.values())
@@ -70,7 +76,7 @@ class Notation:
             column.refuse_values(bad, f"{source} {_MARK_NAMES[mark]}, but not these", fix)
         fix = "correct the cell, or list it under `data.missing` if it stands for a missing value."
         column.refuse_values(bad, "A number is expected, not", fix)
-        joined = _plain("".join(text for text, value in zip(texts, values.tolist(), strict=True) if value == value))
+        joined = _plain("".join(compress(texts, (~np.isnan(values)).tolist())))
         if mark in joined and _OTHER[mark] in joined and not self._thousands:
             # Beside 12,5 a lone 13.685 may be a slip of the hand. Only a 1.234,5 shows that thousands are separated.
             separated = {at: text for at, text in unread.items() if _OTHER[mark] in text}
@@ -134,6 +140,6 @@ def _read(texts: list[str], mark: str, thousands: str | None) -> Floats:
     """NaN for text that is no number in this notation."""
     if not _NOT_PLAIN[mark].search("".join(texts)):
         with suppress(ValueError):
-            return np.array([float(text.replace(mark, ".")) for text in texts])
+            return np.fromiter(map(float, texts if mark == "." else (text.replace(",", ".") for text in texts)), float)
     fits, marks = _pattern(mark, thousands).fullmatch, str.maketrans(mark, ".", f"{_OTHER[mark]} '")
     return np.array([float(text.translate(marks)) if fits(text) else np.nan for text in map(_plain, texts)])

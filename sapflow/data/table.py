@@ -1,22 +1,26 @@
 """A table as it was read, before any cell is given a meaning. Every format ends here."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 
 from sapflow import limits
 from sapflow.data.faults import counted, fault, listed, quoted
-from sapflow.data.words import Names, number_text, tidy
+from sapflow.data.words import Names, number_text, tidy, tidy_all
 from sapflow.errors import DataError
 from sapflow.stats.arrays import Bools, Floats, Ints
+
+_MANY_VALUES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The N cells of a column, as D distinct values, so that each is typed once."""
+    """The N cells of a column, as D distinct values, so that each is typed once. Equal values need not be merged."""
 
     codes: Ints  # (N,) a position among the distinct values, each of which is used
     stored: Floats  # (D,) the value, where the file stores a number; NaN for text and for an empty cell
@@ -45,19 +49,25 @@ class CellCollector:
 
     def __init__(self, text_only: bool = False) -> None:
         self._text_only = text_only
-        self._positions: dict[Any, int] = {}
+        self._positions: dict[Any, int] = defaultdict(count().__next__)
         self._batches: list[Ints] = [np.empty(0, np.intp)]
+        self._rows = 0
+        self._unmatched: list[Any] = []
 
-    def add(self, values: Sequence[Any]) -> "CellCollector":
-        positions = self._positions
+    def add(self, values: Iterable[Any]) -> "CellCollector":
         cells = values if self._text_only else [each if type(each) is str else _cell(each) for each in values]
-        self._batches.append(np.array([positions.setdefault(each, len(positions)) for each in cells], np.intp))
+        if len(self._positions) > _MANY_VALUES and self._rows < 2 * len(self._positions):
+            self._unmatched += cells  # Ids and precise measurements seldom repeat: looking them up would be wasted.
+        else:
+            self._batches.append(np.fromiter(map(self._positions.__getitem__, cells), np.intp))
+            self._rows += len(self._batches[-1])
         return self
 
     def cells(self) -> Cells:
-        codes, distinct = np.concatenate(self._batches), list(self._positions)
+        distinct = [*self._positions, *self._unmatched]
+        codes = np.concatenate([*self._batches, np.arange(len(self._positions), len(distinct))])
         if self._text_only:
-            return Cells(codes, np.full(len(distinct), np.nan), list(map(tidy, distinct)))
+            return Cells(codes, np.full(len(distinct), np.nan), tidy_all(distinct))
         pairs = [(tidy(each), np.nan) if isinstance(each, str) else each for each in distinct]
         return Cells(codes, np.array([number for _, number in pairs], np.float64), [text for text, _ in pairs])
 
@@ -76,7 +86,7 @@ def _cell(value: Any) -> str | tuple[str, float]:
 
 
 def cell_text(value: Any) -> str:
-    cell = _cell(value)
+    cell = value if isinstance(value, str) else _cell(value)
     return tidy(cell) if isinstance(cell, str) else cell[0]
 
 
@@ -86,13 +96,15 @@ class Table:
     kept: dict[int, Cells]  # by position in the header
     rows: Ints  # (N,) the number of each row, as the file's own program shows it
     detected: dict[str, str] = field(default_factory=dict)
-    short_rows: list[int] = field(default_factory=list)  # with fewer cells than the header
+    short_rows: int = 0  # with fewer cells than the header
     name: str = ""
     format: str = ""
     sha256: str = ""
 
     def column(self, name: str) -> "Column | None":
-        found = Names(self.header).find(name)
+        """Among those that were kept."""
+        kept = list(self.kept)
+        found = [kept[at] for at in Names(self.header[position] for position in kept).find(name)]
         if len(found) > 1:
             places = listed(f"{position + 1} ({quoted(self.header[position])})" for position in found)
             raise fault(

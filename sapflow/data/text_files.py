@@ -5,18 +5,18 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain
 from typing import IO
+
+import numpy as np
 
 from sapflow import limits
 from sapflow.data.encodings import find_encoding
 from sapflow.data.grid import Row, Top, read_grid, read_top
 from sapflow.data.table import Table, Unreadable, check_bytes, check_size
-from sapflow.plan.sources import DataFile
+from sapflow.plan.sources import DELIMITERS, DataFile
 
 Opener = Callable[[], IO[bytes]]
-
-DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _QUOTES = 'close or remove the quotation mark; inside a quoted cell, write it twice ("").'
@@ -36,12 +36,14 @@ def read_text(opener: Opener, stated: DataFile, wanted: Sequence[str] | None, wo
             raise Unreadable("It is not text, nor any other format that sapflow reads.", "save the data as CSV.")
         announced = _SEP_LINE.fullmatch(start.partition("\n")[0].strip(" "))
         skip = int(bool(announced))
-        delimiter = DELIMITERS.get(stated.delimiter or "", stated.delimiter) or (announced[1] if announced else None)
+        delimiter = stated.delimiter or (announced[1] if announced else None)
         delimiter = delimiter or _find_delimiter(start, wanted, stated.header_row)
         if delimiter in '"\n':
             raise Unreadable("Its `sep=` line names no usable delimiter.", "remove that line.")
         file.seek(0)
-        rows = _rows(islice(file, skip, None), delimiter, skip)
+        if announced:
+            file.readline()
+        rows = _rows(_lines(file, delimiter), delimiter, skip)
         if not (top := read_top(rows, wanted, stated.header_row)):
             raise Unreadable("It has no header row.", "check the file, and any `header_row` in the plan.")
         table = read_grid(top, rows, wanted, text_only=True)
@@ -54,7 +56,8 @@ def _check_extent(chunks: Iterator[bytes]) -> None:
     """One quick pass, so that a file past a limit is refused before it costs any memory."""
     size = feeds = returns = 0
     for chunk in chunks:
-        size, feeds, returns = size + len(chunk), feeds + chunk.count(b"\n"), returns + chunk.count(b"\r")
+        codes, size = np.frombuffer(chunk, np.uint8), size + len(chunk)
+        feeds, returns = feeds + int(np.count_nonzero(codes == 10)), returns + int(np.count_nonzero(codes == 13))
         if len(chunk) == limits.LINE_BYTES and b"\n" not in chunk and b"\r" not in chunk:
             raise Unreadable(f"A line is longer than {limits.LINE_BYTES:,} bytes, the limit.", "save the data as CSV.")
         check_size(max(feeds, returns) - 1)
@@ -76,12 +79,19 @@ def _find_delimiter(start: str, wanted: Sequence[str] | None, header_row: int | 
     return max(DELIMITERS.values(), key=merit)
 
 
-def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
+def _lines(file: IO[str], delimiter: str) -> Iterator[str]:
+    """Without the spaces after a closing quotation mark, which the parser would refuse."""
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
-    if delimiter == " ":
-        lines = (line.strip(" \n") + "\n" for line in lines)
-    else:
-        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+
+    def trimmed(lines: list[str]) -> list[str]:
+        if delimiter == " ":
+            return [line.strip(" \n") + "\n" for line in lines]
+        return [padding.sub('"', line) for line in lines] if '" ' in "".join(lines) else lines
+
+    return chain.from_iterable(map(trimmed, iter(lambda: file.readlines(50_000), [])))
+
+
+def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
     number, line = skipped, 0
     try:

@@ -1,11 +1,12 @@
 """Findings on single columns and files: what was read in a way that the user should confirm."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from sapflow.checks import data_rules as rules
-from sapflow.data.categories import Typed, missing_values
+from sapflow.data.categories import Typed
 from sapflow.data.faults import counted, fault, listed, quoted
 from sapflow.data.inputs import Input, Inputs
 from sapflow.data.table import Column
@@ -20,6 +21,7 @@ _LONG_CODES = [float(digit * n) for digit in "6789" for n in range(2, 10)] + [
 _USUAL_CODES = np.array(
     [-1, *(sign * code for sign in (1, -1) for code in (7, 8, 9, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, *_LONG_CODES))]
 )
+_PUNCTUATION = ".,;:'\"` "
 _ERROR_WORD = re.compile(r"#n/a|#null!|null|<na>")
 
 
@@ -48,19 +50,27 @@ def doubtful_levels(inputs: Inputs, column: Column, typed: Typed, where: Where, 
     if words := [quoted(typed.levels[at]) for at, each in enumerate(keys) if _means_missing(each)]:
         message = f"Column {quoted(column.name)} holds {listed(words)} among words, so it is a category, not missing."
         findings.append(rules.WORD_FOR_MISSING.finding(where, column.name, message))
-    if not declared:
-        return
-    if keys and not any(isinstance(each, str) for each in keys):
+    if declared:
+        _similar_levels(inputs, column, typed, where)
+    if declared and keys and not any(isinstance(each, str) for each in keys):
         numbers = np.array([*map(float, keys), np.nan])[np.nan_to_num(typed.values, nan=-1).astype(np.intp)]
         undeclared_codes(inputs, column, numbers, where)
-    texts = set(column.cells.texts)
+
+
+def _similar_levels(inputs: Inputs, column: Column, typed: Typed, where: Where) -> None:
+    findings, texts = inputs.faults.findings, set(column.cells.texts)
     if merged := [written for each in typed.spellings if len(written := sorted(texts.intersection(each))) > 1]:
         examples = "; ".join(listed(map(quoted, each)) for each in merged[:5])
         message = (
             f"Column {quoted(column.name)} spells some levels in more than one way, and each was read as one level"
         )
         message += f": {examples}." if inputs.plan.report.cluster_names else "."
-        findings.append(rules.SPELLINGS_MERGED.finding(where, column.name, message))
+        findings.append(rules.SIMILAR_LEVELS.finding(where, column.name, message, severity="note"))
+    bare = Counter(key(level.strip(_PUNCTUATION)) for level in typed.levels)
+    if alike := [quoted(level) for level in typed.levels if bare[key(level.strip(_PUNCTUATION))] > 1]:
+        message = f"Column {quoted(column.name)} has levels that differ only in punctuation, and were kept apart"
+        message += f": {listed(alike)}." if inputs.plan.report.cluster_names else "."
+        findings.append(rules.SIMILAR_LEVELS.finding(where, column.name, message))
 
 
 def _means_missing(word: Key) -> bool:
@@ -97,10 +107,13 @@ def constant_in_clusters(inputs: Inputs, name: str, values: Floats, cluster: Int
 def repeated_ids(inputs: Inputs, name: str, cluster: Ints) -> None:
     """Ids may start again in each cluster; that shows in most of them being repeated."""
     column = inputs.column(name)
-    distinct = {text: value for value, text in enumerate(column.cells.texts)}
-    missing = missing_values(column, ())
+    texts = column.cells.texts
+    missing = np.array([len(text) < 4 and (not text or text.casefold() in NOT_A_NUMBER) for text in texts])
+    if not missing.any() and len(set(texts)) == len(cluster):
+        return
+    distinct = dict(zip(texts, range(len(texts)), strict=True))
     rows = np.flatnonzero(~missing[column.cells.codes])
-    ids = np.array([distinct[text] for text in column.cells.texts], np.intp)[column.cells.codes[rows]]
+    ids = np.fromiter(map(distinct.__getitem__, texts), np.intp)[column.cells.codes[rows]]
     by_cluster = len(rows) > 0 and (np.bincount(ids)[ids] > 1).mean() > 0.5
     identity = ids + len(missing) * cluster[rows] if by_cluster else ids
     _, first, which = np.unique(identity, return_index=True, return_inverse=True)
@@ -123,7 +136,7 @@ def how_it_was_read(inputs: Inputs, file: Input) -> None:
     subject = f"the file of {file.role}"
     if table.short_rows:
         message = (
-            f"In {subject}, the header has more cells than {counted(len(table.short_rows), 'row')}. The last columns "
+            f"In {subject}, the header has more cells than {counted(table.short_rows, 'row')}. The last columns "
             "were read as empty there; if a cell was lost further left, values are in the wrong columns."
         )
         findings.append(rules.SHORT_ROWS.finding(file.where, file.role, message))
@@ -133,6 +146,12 @@ def how_it_was_read(inputs: Inputs, file: Input) -> None:
         findings.append(
             rules.NOTATION_ASSUMED.finding(file.where, file.role, message, "State `encoding` in the plan.", "note")
         )
+    for name, codes in file.notation.plausible_codes.items():
+        message = (
+            f"In column {quoted(name)}, {listed(map(number_text, codes))} was read as missing, as `data.missing` says. "
+            "Other values lie on both sides of it, so it may be a real one."
+        )
+        findings.append(rules.CODE_AMONG_VALUES.finding(("data", "missing"), name, message))
     for name, mark in file.notation.inferred.items():
         message = f'In column {quoted(name)}, "{mark}" was read as a thousands separator, as other columns suggest.'
         findings.append(rules.NOTATION_ASSUMED.finding(file.where, name, message))

@@ -185,8 +185,8 @@ def _difference(after: Floats, before: Floats) -> Floats:
 
 def _limit_levels(column: Column, covariate: Covariate, clusters: int) -> None:
     most = max(limits.LEVELS, 2 * clusters if covariate.level == "cluster" else 0)
-    if len(column.cells.stored) > most + 1:
-        found = f"It has {len(column.cells.stored):,} different values; a categorical covariate may have {most:,}."
+    if (values := len(set(column.cells.texts) - {""})) > most:
+        found = f"It has {values:,} different values; a categorical covariate may have {most:,}."
         raise fault(column.place, found, f"group its values, or declare {quoted(column.name)} as continuous.")
 
 

@@ -1,10 +1,12 @@
 """The `data` block: where the data are, and how they are written."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
 from sapflow.plan.base import Block, Name, Several, Text, Whole
+
+DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
 
 
 class DataFile(Block):
@@ -14,10 +16,26 @@ class DataFile(Block):
     sheet: Name | None = Field(None, description="The sheet of a workbook.")
     object: Name | None = Field(None, description="The data frame in an R workspace.")
     encoding: Name | None = Field(None, description="The encoding of the text, such as utf-8 or cp1252.")
-    delimiter: Text | None = Field(None, description="The character between cells, or `tab`.")
+    delimiter: Text | None = Field(None, description="The character between cells, or `tab` or `space`.")
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
     thousands: Literal[",", ".", " ", "'", "none"] | None = Field(None, description="The thousands separator.")
     header_row: Whole | None = Field(None, ge=1, description="The row that holds the column names, counted from 1.")
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
+        character = "\t" if value == r"\t" else DELIMITERS.get(value.lower(), value)
+        if len(character) != 1 or character in '"\r\n\0' or character.isalnum():
+            raise ValueError(f'Give one character in quotes, such as ";", or one of: {", ".join(DELIMITERS)}.')
+        return character
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.decimal and self.decimal == self.thousands:
+            raise ValueError("`decimal` and `thousands` are the same mark. Correct one of them.")
+        return self
 
 
 class Data(DataFile):

@@ -1,0 +1,62 @@
+import csv
+
+import pytest
+
+from sapflow.api.init import init
+from sapflow.bundled import bundled
+from sapflow.cli.main import main
+from sapflow.data.loading import load_trial
+from sapflow.errors import SapflowError
+from sapflow.plan.problems import InvalidPlan
+from sapflow.planner.resolve import read_plan
+
+
+def chosen(plan, outcome):
+    """The draft, with its estimand filled in and its covariates taken up."""
+    text = plan.read_text("utf-8").replace("\n  # missing", "\n  ## missing").replace("\n  # iee", "\n  ## iee")
+    keys = f"outcome: {outcome}\n    effect: marginal\n    average: cluster\n    scale: difference\n    #"
+    plan.write_text(text.replace("# outcome:", keys).replace("\n  # ", "\n  "), "utf-8")
+    return read_plan(plan)
+
+
+def test_the_example(tmp_path, capsys):
+    assert main(["init", str(tmp_path / "my trial")]) == 0
+    assert f"sapflow run '{tmp_path}/my trial/plan.yaml'" in capsys.readouterr().out
+    assert sorted(path.name for path in (tmp_path / "my trial").iterdir()) == ["make_data.py", "plan.yaml", "trial.csv"]
+    assert len(load_trial(read_plan(tmp_path / "my trial/plan.yaml")).names) == 31
+
+
+def test_nothing_is_overwritten(tmp_path):
+    (tmp_path / "trial.csv").write_text("mine")
+    with pytest.raises(SapflowError, match="overwrites nothing"):
+        init(tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_draft_lacks_exactly_the_estimand(tmp_path):
+    plan = init(tmp_path, data=bundled("examples/sedation") / "trial.csv")
+    with pytest.raises(InvalidPlan) as caught:
+        read_plan(plan)
+    problems = [(problem.key, problem.message.split("`")[1]) for problem in caught.value.problems]
+    assert problems == [("estimands.main", key) for key in ("outcome", "effect", "average", "scale")]
+    resolved = chosen(plan, "stridor")
+    design, covariates = resolved.plan.design, resolved.plan.covariates
+    assert (design.cluster, design.arm.names, resolved.plan.data.id) == ("unit", ("usual", "protocol"), "child")
+    assert [each.level for each in covariates.values()] == ["cluster", "participant", "participant"]
+    assert len(load_trial(resolved).names) == 31
+
+
+def test_any_text_in_the_data_stays_text(tmp_path):
+    names = ["site: #1", "arm\n- x", "{a}: [b]", "cluster_size", "<<", "null", 'é"\\\u2028x', "w" * 2000, "outcome"]
+    arms = ["No", "*yes\nsapflow: 2", "010"]
+    with (data := tmp_path / "my: data.csv").open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows([names, *([row % 6, arms[row % 3], *[row / 8] * 7] for row in range(24))])
+    resolved = chosen(init(tmp_path / "plans", data=data), "outcome")
+    assert [each.column for each in resolved.plan.covariates.values()] == names[2:-1]
+    assert sorted(resolved.plan.arm.names) == sorted(arms)
+    assert len(load_trial(resolved).cluster) == 24
+
+
+def test_what_cannot_be_guessed_is_left_to_choose(tmp_path):
+    (tmp_path / "data.csv").write_text("a,b\n1.5,2\n")
+    assert "cluster:  # CHOOSE" in init(tmp_path, data=tmp_path / "data.csv").read_text()

@@ -1,0 +1,246 @@
+"""The example's data, saved in each format, give the same trial."""
+
+import csv
+import gzip
+import io
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from sapflow.bundled import bundled
+from sapflow.data import native, reading
+from sapflow.data.loading import load_trial
+from sapflow.errors import DataError
+from sapflow.planner.resolve import read_plan
+from tests.data.trials import assert_same_trial, plan_in, same, table
+
+EXAMPLE = bundled("examples/sedation")
+R_FILES = Path(__file__).parent / "r_files"
+NAN = np.nan
+
+
+@pytest.fixture(autouse=True)
+def _in_this_process(request, monkeypatch):
+    """Starting a process for each file is slow, so only the tests of that do it."""
+
+    def read_here(asked):
+        if isinstance(answer := native.answer_to(asked), Exception):
+            raise answer
+        return answer
+
+    if "child" not in request.node.name:
+        monkeypatch.setattr(reading, "read_apart", read_here)
+
+
+@pytest.fixture(scope="module")
+def example():
+    resolved = read_plan(EXAMPLE / "plan.yaml")
+    return resolved, load_trial(resolved), pd.read_csv(EXAMPLE / "trial.csv")
+
+
+def small(**columns):
+    return pd.read_csv(io.StringIO(table())).assign(**columns)
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+def as_text(encoding="utf-8", above="", **options):
+    return lambda frame, path: path.write_bytes((above + frame.to_csv(**{"index": False} | options)).encode(encoding))
+
+
+WAYS = {
+    "mark": as_text("utf-8-sig"),
+    "utf-16 with tabs": as_text("utf-16", sep="\t", lineterminator="\r\n"),
+    "utf-16 without a mark": as_text("utf-16-be"),
+    "old Mac line ends": as_text(lineterminator="\r"),
+    "European": as_text("cp1252", "Étude;;\n;;\n", sep=";", decimal=","),
+    "sep line": as_text(above="sep=|\n", sep="|"),
+    "quoted decimal commas": as_text(decimal=",", quoting=csv.QUOTE_ALL),
+    "row names": as_text(index=True),
+    "write.table": as_text(index=True, index_label=False, sep=" ", quoting=csv.QUOTE_NONNUMERIC, na_rep="NA"),
+    "spaces and capitals": lambda frame, path: path.write_text(frame.to_csv(index=False).upper().replace(",", " , ")),
+    "empty rows and columns": lambda frame, path: path.write_text(
+        "".join(f",{line},,\n,,,\n\n" for line in frame.to_csv(index=False).splitlines())
+    ),
+    "gzip": lambda frame, path: path.write_bytes(gzip.compress(frame.to_csv(index=False, sep="\t").encode())),
+    "Excel": lambda frame, path: frame.to_excel(path, index=False, startrow=2, startcol=1, engine="openpyxl"),
+    "Stata": lambda frame, path: frame.astype({"age": "float32", "arm": "category"}).to_stata(path),
+    "SPSS": lambda frame, path: pyreadstat.write_sav(frame, str(path)),
+    "SAS transport": lambda frame, path: pyreadstat.write_xport(frame, str(path), file_format_version=5),
+    "Parquet": lambda frame, path: frame.astype({"arm": "category"}).to_parquet(path),
+}
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_the_example_reads_the_same(example, tmp_path, way):
+    resolved, expected, frame = example
+    WAYS[way](frame, path := tmp_path / "trial.xlsx")  # The name says nothing of the format.
+    trial = load_trial(resolved, path)
+    assert_same_trial(trial, expected)
+    assert trial.findings == expected.findings
+
+
+def test_a_dataframe_reads_the_same_and_is_left_alone(example):
+    resolved, expected, frame = example
+    for given in (
+        frame,
+        frame.convert_dtypes(),
+        frame.set_index("unit"),
+        frame.astype("category"),
+        frame.astype(object),
+    ):
+        before = given.copy()
+        assert_same_trial(load_trial(resolved, given), expected)
+        pd.testing.assert_frame_equal(given, before)
+
+
+def test_a_dataframes_hash_follows_the_columns_in_use(tmp_path):
+    def digest(frame):
+        return load_trial(plan_in(tmp_path), frame).files[0].sha256
+
+    assert digest(small()) == digest(small(other=1)) != digest(small(y=1.0))
+
+
+def test_long_ids_are_not_rounded(tmp_path):
+    frame = small(site=np.repeat(2**60 + np.arange(4), 2))
+    frame.to_parquet(tmp_path / "trial.parquet")
+    for source in (frame, tmp_path / "trial.parquet"):
+        assert load_trial(plan_in(tmp_path), source).names == tuple(str(2**60 + at) for at in range(4))
+
+
+def test_spss_labels_and_user_missing_values_in_a_child_process(tmp_path):
+    frame = small(arm=[1, 1, 2, 2, 1, 1, 2, 2], y=[1, 2, -7, 4, 950, 6, 7, 8], ill=[1, 2] * 4, ward=list("abXbabab"))
+    pyreadstat.write_sav(
+        frame,
+        str(path := tmp_path / "trial.sav"),
+        column_labels={"y": "Pain score"},
+        variable_value_labels={"arm": {1: "Usual", 2: "Gel"}, "ill": {1: "Yes", 2: "No"}},
+        missing_ranges={"y": [-7, {"lo": 900, "hi": 999}], "ward": ["X"]},
+    )
+    trial = load_trial(plan_in(tmp_path, covariates={"ill": {"type": "binary"}, "ward": {"type": "categorical"}}), path)
+    same(trial.outcomes["y"].values, [1, 2, NAN, 4, NAN, 6, 7, 8])
+    same(trial.covariates["ill"].values, [1, 0] * 4)
+    same(trial.arm, [0, 1, 0, 1])
+    assert trial.covariates["ward"].levels == ("a", "b")
+    assert (trial.outcomes["y"].label, trial.files[0].format) == ("Pain score", "SPSS")
+
+
+def test_stata_codes_labels_and_extended_missing_values(tmp_path):
+    frame = small(arm=[0, 0, 1, 1] * 2, y=[1, "a", 3, 4, 5, 6, 7, -9], grade=[3, 1, 2, 1] * 2)
+    labels = {"arm": {0: "Usual", 1: "Gel"}, "y": {-9: "Refused"}, "grade": {1: "low", 2: "other", 3: "other"}}
+    path = tmp_path / "trial.dta"
+    pyreadstat.write_dta(frame, str(path), variable_value_labels=labels, missing_user_values={"y": ["a"]})
+    plan = {"data": {"missing": ["refused"]}, "covariates": {"grade": {"type": "categorical"}}}
+    trial = load_trial(plan_in(tmp_path, arm={"control": 0, "intervention": "gel"}, **plan), path)
+    same(trial.outcomes["y"].values, [1, NAN, 3, 4, 5, 6, 7, NAN])
+    assert trial.covariates["grade"].levels == ("low", "other (2)", "other (3)")
+
+
+def test_a_code_that_is_another_codes_label_is_refused(tmp_path):
+    path = tmp_path / "trial.dta"
+    pyreadstat.write_dta(small(arm=[1, 1, 2, 2] * 2), str(path), variable_value_labels={"arm": {1: "0", 2: "1"}})
+    with pytest.raises(DataError, match="could be more than one"):
+        load_trial(plan_in(tmp_path, arm={"control": 0, "intervention": 1}), path)
+
+
+@pytest.mark.parametrize("name", ["trial.rds", "workspace.RData"])
+def test_r_files(tmp_path, name):
+    kinds = {"n": "continuous", "ill": "binary", "grade": "categorical", "digits": "continuous", "smokes": "binary"}
+    trial = load_trial(plan_in(tmp_path, covariates={k: {"type": kind} for k, kind in kinds.items()}), R_FILES / name)
+    assert trial.names == ("B", "C", "D", "Málaga")
+    assert (trial.outcomes["y"].label, trial.covariates["grade"].levels) == ("Pain score", ("low", "mid", "high"))
+    same(trial.outcomes["y"].values, [1.5, NAN, 3, 4, 5, 6, 7, 8])
+    same(trial.covariates["n"].values, range(1, 9))
+    same(trial.covariates["ill"].values, [1, 0, NAN, 1, 1, 0, 0, 1])
+    same(trial.covariates["digits"].values, [10, 20, 10, 30, 10, 20, 30, 30])  # the labels, not the factor's codes
+    same(trial.covariates["smokes"].values, [0, 1, NAN, 0, 1, 1, 0, 0])
+
+
+def test_a_factors_codes_can_name_the_arms(tmp_path):
+    same(load_trial(plan_in(tmp_path, arm={"control": 1, "intervention": 2}), R_FILES / "trial.rds").arm, [1, 0, 1, 0])
+
+
+def test_one_workspace_supplies_both_files(tmp_path):
+    path = R_FILES / "workspace.RData"
+    beds = {"beds": {"type": "continuous", "level": "cluster"}}
+    trial = load_trial(
+        plan_in(tmp_path, data={"clusters": {"path": str(path), "object": "sites"}}, covariates=beds), path
+    )
+    same(trial.covariates["beds"].values, [20, 30, 40, 10])
+
+
+def test_two_likely_data_frames_need_object(tmp_path):
+    with pytest.raises(DataError, match="`earlier` and `trial` as `object`"):
+        load_trial(plan_in(tmp_path), R_FILES / "two.rda")
+    trial = load_trial(plan_in(tmp_path, data={"object": "trial"}), R_FILES / "two.rda")
+    assert trial.files[0].detected["object"] == "trial"
+
+
+def test_sas(tmp_path):
+    trial = load_trial(plan_in(tmp_path), R_FILES / "trial.sas7bdat")
+    assert_same_trial(trial, load_trial(plan_in(tmp_path), R_FILES / "trial.rds"))
+    assert trial.outcomes["y"].label == "Pain score"
+
+
+def test_sheets(tmp_path):
+    rows = list(csv.reader(table().splitlines()))
+    path = workbook(tmp_path / "trial.xlsx", notes=[["Read me"]], first=rows)
+    assert load_trial(plan_in(tmp_path), path).files[0].detected["sheet"] == "first"
+    workbook(path, first=rows, second=[[], [], *rows, [None] * 3, ["S0", "usual", "ten"]])
+    for data, message in (({}, "`first` and `second`"), ({"sheet": "x"}, "no sheet"), ({"sheet": "Second"}, "row 13")):
+        with pytest.raises(DataError, match=message):
+            load_trial(plan_in(tmp_path, data=data), path)
+
+
+def test_an_archive_is_not_a_workbook(tmp_path):
+    with zipfile.ZipFile(tmp_path / "trial.zip", "w") as archive:
+        archive.writestr("trial.csv", table())
+    with pytest.raises(DataError, match="unpack it"):
+        load_trial(plan_in(tmp_path), tmp_path / "trial.zip")
+
+
+@pytest.mark.parametrize("way", ["gzip", "Excel", "Stata", "SPSS", "SAS transport", "Parquet"])
+def test_a_file_cut_short_is_refused(example, tmp_path, way):
+    resolved, _, frame = example
+    WAYS[way](frame[::10], path := tmp_path / "trial.xlsx")
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4 | 1])
+    with pytest.raises(DataError, match="again"):
+        load_trial(resolved, path)
+
+
+def test_damaged_files_give_a_trial_or_a_message_from_the_child_process(tmp_path):
+    random, path = np.random.default_rng(1), tmp_path / "damaged"
+    pyreadstat.write_dta(small(), str(tmp_path / "trial.dta"))
+    pyreadstat.write_sav(small(), str(tmp_path / "trial.sav"))
+    for source in (tmp_path / "trial.dta", tmp_path / "trial.sav", R_FILES / "trial.sas7bdat"):
+        content = np.frombuffer(source.read_bytes(), np.uint8).copy()
+        content[random.integers(32, 1000, 150) % len(content)] = 255
+        path.write_bytes(content.tobytes())
+        with pytest.raises(DataError, match="Fix: "):
+            load_trial(plan_in(tmp_path), path)
+
+
+def test_a_child_process_that_crashes_is_a_message(tmp_path, monkeypatch):
+    (tmp_path / "pyreadstat.py").write_text("import os\nos.abort()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(DataError, match="the reader stopped"):
+        load_trial(plan_in(tmp_path), R_FILES / "trial.sas7bdat")
+
+
+def test_no_child_process_without_the_extra(tmp_path, monkeypatch):
+    monkeypatch.setattr(native, "find_spec", lambda name: None)
+    with pytest.raises(DataError, match=r"rdata.*\n.*sapflow\[all\]"):
+        load_trial(plan_in(tmp_path), R_FILES / "trial.rds")
