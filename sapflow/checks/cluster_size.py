@@ -13,6 +13,7 @@ from sapflow.planner.resolve import Resolved
 
 _GEE = "estimators:\n  primary: {estimand: main, method: gee, assumes: [non_informative_cluster_size]}"
 _ODDS = "estimands:\n  main: {outcome: infection, effect: marginal, average: participant, scale: odds_ratio}\n"
+_ODDS_BY_GEE = f"{_ODDS}{_GEE}\n"
 _TEST = "diagnostics:\n  size_matters: {{outcome: infection, {}}}"
 _THIRTY = "design:\n  planned_clusters: 30\n"
 
@@ -35,8 +36,8 @@ OTHER_SCALE = Rule(
     "difference means a varying ratio. This is a warning where an estimator relies on the assumption, and otherwise "
     "a note.",
     "Use `test: standardised` or `test: interaction`, with the estimand's `scale`.",
-    _ODDS + _TEST.format("test: randomisation"),
-    _ODDS + _TEST.format("test: standardised, model: iee, scale: odds_ratio"),
+    _ODDS_BY_GEE + _TEST.format("test: randomisation"),
+    _ODDS_BY_GEE + _TEST.format("test: standardised, model: iee, scale: odds_ratio"),
 )
 ORIGIN = Rule(
     "ICS003",

@@ -1,6 +1,7 @@
 """Whether intervals and p-values can be trusted with the clusters that are planned."""
 
 from collections.abc import Iterator
+from math import prod
 
 from sapflow.checks.context import FEW_CLUSTERS, planned_clusters, primary_estimators
 from sapflow.checks.rule import Finding, Rule, Severity
@@ -11,6 +12,7 @@ from sapflow.planner.resolve import Resolved
 
 _CLUSTERS_FOR_A_TERM = 5
 _LEAST_CLUSTERS = 8
+_LEAST_BLOCKS = 6
 _LEAST_PERMUTATIONS = 1000
 _LEAST_IMPUTATIONS = 20
 
@@ -70,7 +72,8 @@ FEW_UNITS = Rule(
     "very-few-clusters",
     "warning",
     f"With fewer than {_LEAST_CLUSTERS} clusters in a comparison there are at most 35 allocations, so hardly any "
-    "randomisation test can reach 0.05, and an interval rests on the normality of a handful of cluster means.",
+    "randomisation test can reach 0.05, and an interval rests on the normality of a handful of cluster means. "
+    f"The same goes for `unit: block` with fewer than {_LEAST_BLOCKS} pairs or strata.",
     "Randomise more clusters, or present the trial as a pilot and waive the rule.",
     _example("method: iee", 6),
     _example("method: iee", 20),
@@ -116,7 +119,7 @@ def check(resolved: Resolved) -> Iterator[Finding]:
         where = ("estimators", name)
         yield from _small_sample(where, estimator, _units(plan, estimator))
         yield from _draws(where, estimator)
-        for rule in (_many_terms, _no_events, _model_variance):
+        for rule in (_few_blocks, _many_terms, _no_events, _model_variance):
             yield from rule(plan, name, estimator)
     for name, diagnostic in plan.diagnostics.items():
         yield from _small_sample(("diagnostics", name), diagnostic, planned_clusters(plan, diagnostic))
@@ -126,9 +129,13 @@ def check(resolved: Resolved) -> Iterator[Finding]:
 
 
 def _units(plan: Plan, estimator: Estimator) -> int | None:
-    """The independent units: clusters, or pairs. Of other blocks there are at most as many as of pairs."""
+    """The most independent units that there can be: clusters, or else pairs or strata."""
     clusters = planned_clusters(plan, plan.estimands[estimator.estimand])
-    return clusters // 2 if clusters and estimator.unit == "block" else clusters
+    if estimator.unit != "block":
+        return clusters
+    strata = [plan.covariates[name] for name in given(plan.design).randomisation.strata]
+    levels = prod(2 if each.type == "binary" else len(each.levels or ()) for each in strata)  # 0 if any is unknown
+    return min(filter(None, (levels, clusters and clusters // 2)), default=None)
 
 
 def _title(where: Where) -> str:
@@ -140,7 +147,7 @@ def _small_sample(where: Where, analysis: Estimator | Diagnostic, units: int | N
         return
     severity: Severity = "warning" if units else "note"
     count = (
-        f"With {units} independent units, its intervals will be too narrow."
+        f"With at most {units} independent units, its intervals will be too narrow."
         if units
         else f"With up to {FEW_CLUSTERS} clusters its intervals are too narrow, and `planned_clusters` is not given."
     )
@@ -169,6 +176,13 @@ def _very_few(plan: Plan, name: str, estimand: Estimand) -> Iterator[Finding]:
     if clusters and clusters < _LEAST_CLUSTERS and estimand.role == "primary":
         message = f"Estimand '{name}' rests on {clusters} planned clusters, too few for any method to be reliable."
         yield FEW_UNITS.finding(("design", "planned_clusters"), name, message)
+
+
+def _few_blocks(plan: Plan, name: str, estimator: Estimator) -> Iterator[Finding]:
+    if estimator.unit == "block" and (blocks := _units(plan, estimator)) and blocks < _LEAST_BLOCKS:
+        message = f"Estimator '{name}' takes its variance from at most {blocks} blocks, too few to estimate it."
+        fix = "Remove `unit: block`, and adjust for the strata or break the matching."
+        yield FEW_UNITS.finding(("estimators", name, "unit"), name, message, fix)
 
 
 def _many_terms(plan: Plan, name: str, estimator: Estimator) -> Iterator[Finding]:

@@ -47,8 +47,8 @@ REWORDED = Rule(
     "REG004",
     "reworded-since-lock",
     "note",
-    "Words changed after the lock. No number does, but sapflow cannot tell a corrected spelling from a changed "
-    "definition, so it lists them for the reader.",
+    "Words or waivers changed after the lock. No result does, but sapflow cannot tell a corrected spelling from a "
+    "changed definition, so it lists them for the reader.",
     "Restore the words, or record them with `sapflow lock --amend REASON`.",
     "# Locked as: Hand hygiene in care homes\ntitle: Hand gel in care homes",
     "title: Hand hygiene in care homes",

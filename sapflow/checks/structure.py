@@ -32,8 +32,8 @@ INVALID = Rule(
     "PLN001",
     "invalid-plan",
     "error",
-    "The plan cannot be read, does not fit the schema, or contradicts itself. No other rule is checked until it is "
-    "mended, and the exit status is 2.",
+    "The plan cannot be read, does not fit the schema, or contradicts itself; or its lock or its data cannot be used. "
+    "No other rule is checked until that is mended, and the exit status is 2.",
     "Correct the plan as the message says.",
     "estimators:\n  primary: {estimand: main, methd: iee}",
     _ONE_PRIMARY,

@@ -9,11 +9,13 @@ import codecs
 import hashlib
 import json
 import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from pydantic import BaseModel
 
-from sapflow.plan.base import Where
+from sapflow.plan.base import Where, given
 from sapflow.plan.loading import Source
 from sapflow.plan.problems import Problem
 from sapflow.plan.schema import Plan
@@ -36,10 +38,10 @@ _WORDING = _patterns(
     "covariates.*.unit", "populations.*.description", "populations.*.clusters", "estimands.*.treatment",
     "estimands.*.exposure_time", "estimands.*.intercurrent_events.*.event",
 )  # fmt: skip
+# Besides the lists that the planner sorts.
 _UNORDERED = _patterns(
-    "waivers", "data.missing", "design.arm.intervention", "design.randomisation.strata", "outcomes.*.derive.any_of",
-    "populations.*.where.*.one_of", "populations.*.where.*.none_of", "estimands.*.intercurrent_events",
-    "estimators.*.subgroups", "multiplicity.*.estimands", "sample_size.*", "sample_size.imbalance.*",
+    "waivers", "data.missing", "outcomes.*.derive.any_of", "populations.*.where.*.*", "estimands.*.intercurrent_events",
+    "estimators.*.subgroups", "sample_size.*", "sample_size.imbalance.*",
 )  # fmt: skip
 SPACE = ("design", "randomisation", "space")
 
@@ -62,17 +64,17 @@ def pinned(plan: Plan, source: Source) -> Plan:
 
 def spelt_out(plan: Plan) -> Tree:
     """Everything that the fingerprint covers, with every default."""
-    return _block(plan, (), _OUTSIDE, defaults=True)
+    return _View(plan, _OUTSIDE, defaults=True).tree()
 
 
 def analysis_of(plan: Plan) -> Tree:
     """The same without the wording."""
-    return _block(plan, (), _OUTSIDE + _WORDING, defaults=True)
+    return _View(plan, _OUTSIDE + _WORDING, defaults=True).tree()
 
 
 def fingerprinted(plan: Plan) -> str:
     """The text whose hash is the fingerprint."""
-    return canonical(_block(plan, (), _OUTSIDE, defaults=False))
+    return canonical(_View(plan, _OUTSIDE, defaults=False).tree())
 
 
 def fingerprint(plan: Plan) -> str:
@@ -88,45 +90,59 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _block(block: BaseModel, where: Where, omitted: Patterns, defaults: bool) -> Tree:
-    tree = {}
-    for name, field in type(block).model_fields.items():
-        key, value = field.alias or name, getattr(block, name)
-        at = (*where, key)
-        if value is None or _within(at, omitted):
-            continue
-        plain = _plain(value, at, omitted, defaults)
-        if _matches(at, _UNORDERED) and isinstance(plain, list) and not _order_counts(block):
-            plain.sort(key=lambda item: (0, item, "") if isinstance(item, int | float) else (1, 0, canonical(item)))
-        default = None if field.is_required() else field.get_default(call_default_factory=True)
-        if defaults or plain != _plain(default, at, omitted, defaults):
-            tree[key] = plain
-    return tree
+@dataclass(frozen=True)
+class _View:
+    """A plan as JSON values."""
+
+    plan: Plan
+    omitted: Patterns
+    defaults: bool  # whether keys at their default are kept
+
+    def tree(self) -> Tree:
+        return self._block(self.plan, ())
+
+    def _block(self, block: BaseModel, where: Where) -> Tree:
+        tree = {}
+        for name, field in type(block).model_fields.items():
+            key, value = field.alias or name, getattr(block, name)
+            if value is None or _within(at := (*where, key), self.omitted):
+                continue
+            plain = self._plain(value, at)
+            default = None if field.is_required() else field.get_default(call_default_factory=True)
+            if self.defaults or plain != self._plain(default, at):
+                tree[key] = plain
+        return tree
+
+    def _plain(self, value: Any, where: Where) -> Any:
+        if isinstance(value, BaseModel):
+            return self._block(value, where)
+        if isinstance(value, dict):
+            return {key: self._plain(item, (*where, key)) for key, item in value.items()}
+        if isinstance(value, tuple | list):
+            items = [self._plain(item, (*where, index)) for index, item in enumerate(value)]
+            return items if len(items) < 2 or self._order_counts(where) else sorted(items, key=_rank)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+            return int(value)
+        if isinstance(value, str) and _within(where, _WORDING):  # Where its lines break is layout.
+            return unicodedata.normalize("NFC", " ".join(value.split()))
+        return value
+
+    def _order_counts(self, where: Where) -> bool:
+        match where:
+            case ("multiplicity", str(family), "estimands"):
+                return self.plan.multiplicity[family].method == "fixed_sequence"
+            case ("design", "randomisation", "strata"):  # Their values, joined, are the keys of such a map.
+                return isinstance(given(self.plan.design).randomisation.probability, dict)
+            case ("design", "arm", "intervention"):  # A space may give the arms by number.
+                return given(self.plan.design).randomisation.space is not None
+        return not any(len(pattern) == len(where) and _within(where, (pattern,)) for pattern in _UNORDERED)
 
 
-def _order_counts(block: BaseModel) -> bool:
-    """It does in a fixed sequence, and among strata whose joined values are the keys of `probability`."""
-    return getattr(block, "method", None) == "fixed_sequence" or isinstance(getattr(block, "probability", None), dict)
+def _rank(item: Any) -> tuple[float, str]:
+    return (item, "") if isinstance(item, int | float) else (0, canonical(item))
 
 
-def _plain(value: Any, where: Where, omitted: Patterns, defaults: bool) -> Any:
-    if isinstance(value, BaseModel):
-        return _block(value, where, omitted, defaults)
-    if isinstance(value, dict):
-        return {key: _plain(item, (*where, key), omitted, defaults) for key, item in value.items()}
-    if isinstance(value, tuple | list):
-        return [_plain(item, (*where, index), omitted, defaults) for index, item in enumerate(value)]
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return int(value)
-    if isinstance(value, str) and _within(where, _WORDING):  # Where its lines break is layout.
-        return unicodedata.normalize("NFC", " ".join(value.split()))
-    return value
-
-
-def _matches(where: Where, patterns: Patterns) -> bool:
-    return _within(where, tuple(pattern for pattern in patterns if len(pattern) == len(where)))
-
-
+@lru_cache(maxsize=10_000)
 def _within(where: Where, patterns: Patterns) -> bool:
     return any(
         len(where) >= len(pattern) and all(step in ("*", part) for step, part in zip(pattern, where, strict=False))

@@ -1,0 +1,61 @@
+"""The plans to adapt pass every rule, lock, and run on simulated data of their shape."""
+
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import sapflow
+from sapflow.cli.main import main
+from sapflow.planner.resolve import read_plan
+
+ROOT = Path(__file__).parents[2]
+KINDS = ["binary", "constrained", "continuous", "matched_pairs", "rates", "stratified"]
+
+
+def simulated(plan, folder):
+    rng, clusters = np.random.default_rng(1), plan.design.planned_clusters
+    cluster = np.repeat(np.arange(clusters), rng.integers(10, 30, clusters))
+    rows, shared = len(cluster), rng.normal(0, 0.3, clusters)[cluster]
+    data = {plan.design.cluster: cluster, plan.arm.column: np.array(plan.arm.names)[cluster % 2]}
+    for variable in [*plan.outcomes.values(), *plan.covariates.values()]:
+        by_cluster = getattr(variable, "level", None) == "cluster"
+        noise = rng.normal(size=clusters)[cluster] if by_cluster else shared + rng.normal(size=rows)
+        data[variable.column] = {
+            "continuous": 100 + 5 * noise,
+            "binary": noise > 0,
+            "count": rng.poisson(np.exp(noise)),
+            "categorical": np.resize(getattr(variable, "levels", None) or range(clusters), clusters)[cluster // 2],
+        }[variable.type]
+    if space := plan.design.randomisation.space:
+        allocations = [np.arange(clusters) % 2, *(rng.permutation(clusters) % 2 for _ in range(100))]
+        pd.DataFrame(allocations).to_csv(folder / space, index=False)
+    return pd.DataFrame({"patient": range(rows), "years": rng.uniform(1, 2, rows)} | data)
+
+
+def test_every_kind_of_trial_has_a_plan_that_passes_strictly():
+    plans = sorted(ROOT.glob("plans/*.yaml"))
+    assert set(KINDS) <= {plan.stem for plan in plans}
+    assert main(["check", "--strict", *map(str, plans)]) == 0
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_plan_locks_and_runs(kind, tmp_path):
+    path = Path(shutil.copy(ROOT / "plans" / f"{kind}.yaml", tmp_path))
+    data = simulated(read_plan(path).plan, tmp_path)
+    sapflow.lock(path)
+    results = sapflow.run(path, data)
+    assert results.ok
+    outcomes = [*results.estimates.values(), *results.diagnostics.values()]
+    assert {(each.status, each.registration) for each in outcomes} == {("ok", "pre_specified")}
+
+
+def test_the_hook_picks_plans_and_leaves_other_files():
+    (hook,) = yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())
+    plans = ["plan.yaml", "a/sap.yml", "trial.plan.yaml", "analysis_plan.yaml", "plans/rates.yaml"]
+    others = ["plan.lock.json", "floorplan.yaml", ".github/workflows/plans.yml", ".pre-commit-config.yaml"]
+    assert [name for name in plans + others if re.search(hook["files"], name)] == plans
