@@ -4,7 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from sapflow.errors import PlanError
+from sapflow.errors import PlanError, SapflowError
+from sapflow.planner.references import broken_references
 from sapflow.planner.resolve import read_plan
 from sapflow.report.files import DEFAULT_FORMATS, FORMATS, Written, chosen_formats, report_files
 from sapflow.runner.results import Results
@@ -29,11 +30,24 @@ def render_report(
     if not isinstance(results, Results):
         path = Path(results)
         results, home = read_results(path), path if path.is_dir() else path.parent
+        if not _fits_plan(results):
+            raise SapflowError(f"{path}: these results do not fit their plan. The file has been altered: run again.")
     folder = Path(out) if out is not None else home or Path()
     chosen = {"logo": logo, "css": css, "templates": templates}
     rendered = report_files(results, wanted, _plan_folder(results, home or folder), chosen)
     return rendered.write(
         folder, [each if each in ("figures", "tables") else f"report.{each}" for each in wanted], results.ok
+    )
+
+
+def _fits_plan(results: Results) -> bool:
+    plan = results.plan
+    return (
+        plan.design is not None
+        and not any(broken_references(plan))
+        and set(results.enrolment) == set(plan.arm.names)
+        and (set(results.estimates), set(results.diagnostics)) == (set(plan.estimators), set(plan.diagnostics))
+        and all(result.estimand == plan.estimators[name].estimand for name, result in results.estimates.items())
     )
 
 

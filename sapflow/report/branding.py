@@ -4,6 +4,7 @@ A plan may come from a stranger, so what it names must be of the right kind and 
 """
 
 import base64
+import io
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -75,14 +76,21 @@ def _read(path: Path, *suffixes: str) -> bytes:
 
 
 def _logo(path: Path) -> str:
+    from xml.etree import ElementTree
+
+    from PIL import Image  # comes with matplotlib and with WeasyPrint
+
     content = _read(path, ".png", ".jpg", ".jpeg", ".svg")
-    if content.startswith(b"\x89PNG\r\n\x1a\n"):
-        return data_uri("image/png", content)
-    if content.startswith(b"\xff\xd8\xff"):
-        return data_uri("image/jpeg", content)
-    if b"<svg" in content[:4096]:
-        return data_uri("image/svg+xml", content)
-    raise ValueError("it is not a PNG, JPEG or SVG image")
+    try:
+        if path.suffix.lower() != ".svg":
+            with Image.open(io.BytesIO(content), formats=("PNG", "JPEG")) as image:
+                image.load()
+                return data_uri("image/png" if image.format == "PNG" else "image/jpeg", content)
+        if ElementTree.fromstring(content).tag == "{http://www.w3.org/2000/svg}svg":
+            return data_uri("image/svg+xml", content)
+    except (OSError, SyntaxError, Image.DecompressionBombError):
+        pass
+    raise ValueError("it is damaged, or not a PNG, JPEG or SVG image")
 
 
 def _css(path: Path) -> str:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import ClassVar
 
-from sapflow.report.figures.drawing import Drawing
+from sapflow.report.figures.drawing import WIDTH, Drawing, text_width
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,23 @@ class Table:
     columns: Sequence[Column]
     rows: Sequence[Row]
     notes: Sequence[str] = ()
+
+    @property
+    def widths(self) -> list[float]:
+        """Percentages: as the columns ask, but never so narrow that a number would be cut in two."""
+        least = [0.0] * len(self.columns)
+        for each in self.rows:
+            starts = accumulate((cell.span for cell in each.cells), initial=0)
+            for start, cell in zip(starts, each.cells, strict=False):
+                if self.columns[start].numeric and cell.span == 1:
+                    widest = max((text_width(word, 8, bold=True) for word in cell.text.split(" ")), default=0)
+                    least[start] = max(least[start], (widest + 7) / WIDTH)
+        total = sum(column.width for column in self.columns)
+        shares = [max(column.width / total, floor) for column, floor in zip(self.columns, least, strict=True)]
+        spare = [share - floor for share, floor in zip(shares, least, strict=True)]
+        excess = min((sum(shares) - 1) / (sum(spare) or 1), 0.7)
+        shares = [share - excess * room for share, room in zip(shares, spare, strict=True)]
+        return [100 * share / sum(shares) for share in shares]
 
 
 @dataclass(frozen=True)

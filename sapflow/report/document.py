@@ -36,7 +36,7 @@ def document_page(
         "analysis": ("Analysis", _analysis(w, resolved)),
         "empty-tables": ("Empty tables", shell_tables(names)),
         "findings": ("Findings", findings_blocks(plan, review.findings)),
-        "plan": ("The plan as sapflow reads it", iter([Listing(resolved.source.text)])),
+        "plan": ("The plan’s file", iter([Listing(resolved.source.text)])),
     }
     return Page(
         plan.title,

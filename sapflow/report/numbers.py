@@ -78,10 +78,10 @@ class Precision:
     ratio: bool = False
 
     @classmethod
-    def of_differences(cls, errors: Sequence[float | None], factor: float = 1) -> "Precision":
+    def of_differences(cls, errors: Sequence[float | None], factor: float = 1, least: int = 1) -> "Precision":
         """Enough decimals to show the narrowest margin of error to two figures."""
         margins = [2 * factor * error for error in errors if error and error > 1e-12]
-        return cls(max(1, decimals_for(min(margins), 2)) if margins else 2, factor)
+        return cls(max(least, decimals_for(min(margins, default=0), 2)), factor)
 
     def number(self, value: float | None) -> str:
         if value is None:

@@ -32,9 +32,10 @@ def _draw(chart: Chart) -> Drawing:
     else:
         y = Axis.around([0, *(y for _, y in points)], chart.y_label, whole=True)
     panel = add_panel(drawing, x, y, chart.title, height=175)
-    keys = [Series.nth(n, line.label, symbol=chart.name == "grid") for n, line in enumerate(chart.lines)]
-    for line, key in zip(chart.lines, keys, strict=True):
-        pen = Pen(key.colour, width=2.2 if line.planned else 1.1, dashes=key.dashes or ())
+    lines = sorted(chart.lines, key=lambda line: not line.planned)  # The first is drawn solid.
+    keys = [Series.nth(n, line.label, symbol=chart.name == "grid") for n, line in enumerate(lines)]
+    for line, key in zip(lines, keys, strict=True):
+        pen = Pen(key.colour, width=1.8 if line.planned else 1.1, dashes=key.dashes or ())
         panel.curve(zip(line.x, line.y, strict=True), pen)
         if key.symbol:
             panel.points(zip(line.x, line.y, strict=True), key.symbol, key.point)

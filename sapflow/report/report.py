@@ -8,7 +8,7 @@ from sapflow.report.page import Page
 from sapflow.report.sections.alignment import alignment_blocks
 from sapflow.report.sections.cluster_size import cluster_size_blocks
 from sapflow.report.sections.estimands import estimand_blocks
-from sapflow.report.sections.estimates import estimates_blocks
+from sapflow.report.sections.estimates import comparisons, estimates_blocks
 from sapflow.report.sections.findings import findings_blocks
 from sapflow.report.sections.further import further_blocks
 from sapflow.report.sections.methods import methods_blocks
@@ -52,5 +52,5 @@ def report_page(results: Results) -> Page:
         mark=BLIND if results.blind else None,
         paper=results.plan.report.paper,
         template="report.html",
-        context={"summary": summary(view, forests)},
+        context={"summary": summary(view, forests if len(comparisons(view.names)) == 1 else [])},
     )

@@ -35,6 +35,11 @@ def _row(view: View, name: str, result: EstimateResult) -> list[str]:
     remarks = [_VERDICTS[result.alignment]]
     if result.scale != estimand.scale:
         remarks.append(view.names.effect_heading(estimand.outcome, result.scale).lower())
+    if (conclusion := result.conclusion) and (conclusion.family or estimand.hypothesis.margin is not None):
+        adjusted = f" (adjusted p {view.p(conclusion.adjusted_p_value)})" if conclusion.family else ""
+        remarks.append(
+            f"{estimand.hypothesis.type.replace('_', '-')} {'' if conclusion.shown else 'not '}shown{adjusted}"
+        )
     if result.fallback:
         remarks.append(f"by fallback {result.fallback.estimator}")
     if result.registration and result.registration != "pre_specified":

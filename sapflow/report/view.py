@@ -52,14 +52,22 @@ class View:
 
     def precision(self, outcome: str, scale: Scale) -> Precision:
         """The same for every effect on an outcome and scale."""
-        if scale != "difference":
-            return Precision(ratio=True)
-        alike = [each for each in self.results.estimates.values() if each.scale == scale]
-        errors = [each.se for each in alike if self.estimand(each).outcome == outcome]
-        errors = errors or [
-            each.effect.se for each in self.results.diagnostics.values() if each.effect and each.outcome == outcome
-        ]
-        return Precision.of_differences(errors, self.factor(outcome))
+        return self._differences[outcome] if scale == "difference" else Precision(ratio=True)
+
+    @cached_property
+    def _differences(self) -> dict[str, Precision]:
+        """Fine enough for the narrowest interval, and for the arms' means, which are shown to the same decimals."""
+        found = {}
+        for outcome in self.plan.outcomes:
+            effects = [each for _, each in self.estimates() if self.estimand(each).outcome == outcome]
+            errors = [each.se for each in effects if each.scale == "difference"]
+            sets = [rows for rows in self.results.analysis_sets.values() if rows.outcome == outcome]
+            spread = max(
+                (abs(arm.sd or arm.participant_average or 0) for rows in sets for arm in rows.arms.values()), default=0
+            )
+            least = 1 if self.factor(outcome) == 100 else decimals_for(spread)
+            found[outcome] = Precision.of_differences(errors, self.factor(outcome), least)
+        return found
 
     def precision_of(self, result: EstimateResult) -> Precision:
         return self.precision(self.estimand(result).outcome, result.scale)
@@ -70,12 +78,8 @@ class View:
 
     def mean(self, outcome: str, value: float | None) -> str:
         """A risk, rate or mean."""
-        return percent(value) if self.factor(outcome) == 100 else fixed(value, self._decimals.get(outcome, 2))
-
-    @cached_property
-    def _decimals(self) -> dict[str, int]:
-        flows = [(rows.outcome, arm) for rows in self.results.analysis_sets.values() for arm in rows.arms.values()]
-        return {outcome: decimals_for(arm.sd or arm.participant_average) for outcome, arm in reversed(flows)}
+        decimals = self._differences[outcome].decimals
+        return percent(value, decimals) if self.factor(outcome) == 100 else fixed(value, decimals)
 
     def p(self, p_value: float | None) -> str:
         return numbers.p_value(p_value, self.plan.alpha)
@@ -98,6 +102,10 @@ def observed(flow: ArmFlow, average: Average) -> float | None:
 
 def with_interval(found: Numbers, precision: Precision) -> str:
     return f"{precision.number(found.estimate)} ({precision.interval(found.ci_low, found.ci_high)})"
+
+
+def estimate_cell(found: Numbers, precision: Precision) -> Cell:
+    return Cell(with_interval(found, precision)) if found.status == "ok" else unavailable(found)
 
 
 def unavailable(attempt: Attempt, span: int = 1) -> Cell:

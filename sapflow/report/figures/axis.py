@@ -54,8 +54,9 @@ def _label(value: float) -> str:
 def _ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:
     least = max((high - low) / most, whole)
     power = 10.0 ** math.floor(math.log10(least))
-    step = next(power * multiple for multiple in (1, 2, 5, 10, 20) if power * multiple >= least)
-    return [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    steps = [power * multiple for multiple in (1, 2, 5, 10)]
+    choices = [[step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)] for step in steps]
+    return next(ticks for ticks in choices if len(ticks) <= most + 1)
 
 
 def _log_ticks(low: float, high: float, most: int) -> list[float]:

@@ -108,7 +108,7 @@ def add_panel(
     left, below = column * (width + gap), top + 6
     if title:
         below += drawing.text((left, below), wrap(title, width, 8, bold=True, most=1), size=8, bold=True) + 1
-    below += drawing.text((left, below), wrap(y.title, width, most=1))
+    below += drawing.text((left, below), wrap(y.title, width, most=1)) + 3
     labels = max((text_width(label) for _, label in y.ticks), default=0)
     panel = Panel(drawing, x, y, left + labels + 6, below, left + width - 8, top + height - 28)
     levels = [panel.at(x.low, value)[1] for value, _ in y.ticks]

@@ -40,6 +40,8 @@ def weights_figures(view: View) -> Iterator[Figure]:
     )
     if any(not found[name][0].exact for name in names):
         caption += " Those marked ≈ set aside covariates and the curve of the link."
+    if not distinct:
+        caption += " No estimator here weights clusters otherwise than its estimand, so only the first is drawn."
     if len(distinct) > _PANELS:
         caption += f" Not drawn: {counted(len(distinct) - _PANELS, 'more weighting')}."
     alt = f"Plots of each cluster’s weight against its size, for {listed(map(view.names.analysis, names))}."
@@ -55,7 +57,7 @@ def _panel(
     position: int,
     columns: int,
 ) -> dict[str, Series]:
-    x = Axis.around([0, *(each.size for each in rows.clusters)], size_title(view, rows.outcome))
+    x = Axis.around((each.size for each in rows.clusters), size_title(view, rows.outcome))
     y = Axis.around([0, *weights.estimator, *weights.estimand], "Share of the arm’s weight (%)", factor=100, most=5)
     title = view.names.analysis(name) + ("" if weights.exact else " (≈)")
     top = position // columns * (_HEIGHT + 6)

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 from sapflow.plan.base import given
+from sapflow.plan.schema import Plan
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import brief, confidence, listed, stated
 from sapflow.report.prose.estimands import conditions, estimand_sentence, hypothesis_words, outcome_definition
 from sapflow.report.prose.names import Names, sentence
 from sapflow.report.prose.writer import Writer
 
-_PROCEDURES = {
+PROCEDURES = {
     "holm": "Holm’s procedure",
     "bonferroni": "the Bonferroni correction",
-    "fixed_sequence": "testing in that order, and stopping at the first that is not shown",
+    "fixed_sequence": "testing in a fixed sequence",
 }
 
 
@@ -22,6 +23,12 @@ def trial_words(names: Names) -> str:
     if given(names.plan.design).type == "one_arm_clustered":
         return f"trial of {arms}, with clustering in the intervention arm only"
     return f"parallel cluster-randomised trial of {arms}"
+
+
+def block_word(plan: Plan) -> str:
+    if given(plan.design).randomisation.scheme != "matched_pairs":
+        return "stratum"
+    return "matched pair" if len(plan.arm.names) == 2 else "matched set"
 
 
 def design(w: Writer) -> Iterator[Paragraph]:
@@ -43,7 +50,7 @@ def randomisation(w: Writer) -> Iterator[Paragraph]:
     how = {
         "simple": "without strata or constraints",
         "stratified": f"within strata of {strata}",
-        "matched_pairs": f"within matched pairs ({strata})",
+        "matched_pairs": f"within {block_word(w.plan)}s, given by “{strata}”",
         "constrained": "by drawing one of a set of acceptable allocations"
         + (strata and f", within strata of {strata}"),
     }[scheme.scheme]
@@ -96,7 +103,7 @@ def estimands(w: Writer) -> Iterator[Paragraph]:
 def framework(w: Writer) -> Iterator[Paragraph]:
     claims: dict[str, list[str]] = {}
     for name, estimand in w.plan.estimands.items():
-        claims.setdefault(hypothesis_words(w.names, estimand), []).append(w.names.estimand(name))
+        claims.setdefault(hypothesis_words(w.names, estimand), []).append(w.names.title(name))
     parts = [
         sentence(f"The hypothesis{f' for {listed(about)}' if len(claims) > 1 else ''} is one of {claim}")
         for claim, about in claims.items()
@@ -116,9 +123,10 @@ def levels(w: Writer) -> Iterator[Paragraph]:
         f"Effects {w.were} reported with a {confidence(w.plan.alpha)} and a two-sided p-value, at the {level} level."
     ]
     for family in w.plan.multiplicity.values():
+        order = ", in that order" if family.method == "fixed_sequence" else ""
         parts.append(
-            f"The chance of any false claim among {listed(map(w.names.estimand, family.estimands))} {w.was} "
-            f"controlled by {_PROCEDURES[family.method]}{w.cite(family.method)}."
+            f"The chance of any false claim about {listed(map(w.names.title, family.estimands))} {w.was} "
+            f"controlled by {PROCEDURES[family.method]}{w.cite(family.method)}{order}."
         )
     other = "Intervals, and all other p-values," if w.plan.multiplicity else "Intervals and p-values"
     yield Paragraph(" ".join([*parts, f"{other} are not adjusted for multiplicity."]))

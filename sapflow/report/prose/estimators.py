@@ -8,72 +8,75 @@ from sapflow.plan.base import given
 from sapflow.planner.targets import assumption_words, estimand_words, target_of
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import listed, stated
+from sapflow.report.prose.design import block_word
 from sapflow.report.prose.names import VARIANCES
 from sapflow.report.prose.writer import Writer
 
 _FAMILIES = {"identity": "linear", "log": "log-linear", "logit": "logistic"}
 
 
+Inference = tuple[DfRule | float, str]  # the degrees of freedom, and the independent unit
+
+
 def estimators(w: Writer) -> Iterator[Paragraph]:
-    rules = Counter(given(each.df) for each in w.plan.estimators.values() if each.unit != "block")
-    usual = rules.most_common(1)[0][0] if rules else None
-    for name in w.names.ordered:
-        if w.plan.estimators_of(name):
-            yield Paragraph(" ".join(_of_estimand(w, name, usual)))
-    parts = []
-    if usual:
-        unless = "Unless stated otherwise, i" if rules[usual] < len(w.plan.estimators) else "I"
-        parts.append(f"{unless}ntervals and p-values {w.were} based on {reference(w, usual)}.")
-    if any(each.link != "identity" or each.model for each in w.plan.estimators.values()):
-        scales = {w.plan.estimands[each.estimand].scale for each in w.plan.estimators.values()}
-        parts += [f"Intervals for ratios {w.were} formed on the log scale."] if scales != {"difference"} else []
+    rules = Counter(map(_inference, w.plan.estimators.values()))
+    if not rules:
+        return
+    usual = rules.most_common(1)[0][0]
+    for name in filter(w.plan.estimators_of, w.names.ordered):
+        yield Paragraph(" ".join(_of_estimand(w, name, usual)))
+    unless = "Unless stated otherwise, i" if len(rules) > 1 else "I"
+    parts = [f"{unless}ntervals and p-values {w.were} based on {_inference_words(w, usual)}."]
+    if any(w.plan.estimands[each.estimand].scale != "difference" for each in w.plan.estimators.values()):
+        parts.append(f"Intervals for ratios {w.were} formed on the log scale.")
     if any(each.method == "standardised" for each in w.plan.estimators.values()):
         parts.append(
             "Standardisation averages a working model’s predictions for every cluster under each arm, and corrects "
             "them by the residuals weighted by the inverse of the randomisation probability, so that it is consistent "
             "whether or not the working model is right."
         )
-    if parts:
-        yield Paragraph(" ".join(parts))
+    yield Paragraph(" ".join(parts))
 
 
-def _of_estimand(w: Writer, name: str, usual: DfRule | float | None) -> Iterator[str]:
+def _of_estimand(w: Writer, name: str, usual: Inference) -> Iterator[str]:
     estimand = w.plan.estimands[name]
     scope = w.names.scope(estimand.outcome, estimand.population, estimand.intervention)
     subject = f"The {estimand_words(w.plan, estimand)} for {scope}"
     for position, each in enumerate(w.names.estimators(name)):
         estimator, role = w.plan.estimators[each], w.names.role(each)
-        how = estimator_words(w, estimator, usual)
-        if position == 0 and role == "primary":
-            yield f"{subject} {w.was} estimated by {how}."
-        elif position == 0:
-            yield f"{subject} {w.was} estimated, in a {role} analysis, by {how}."
-        elif role == "fallback":
-            yield f"The fallback {each} is {how}."
+        how = _estimator_words(w, estimator, usual)
+        if position == 0:
+            yield f"{subject} {w.was} estimated, in the {role} analysis “{w.names.analysis(each)}”, by {how}."
         else:
-            yield f"A {role} analysis {w.was} made by {how}."
+            yield f"In the {role} analysis “{w.names.analysis(each)}”, it {w.was} estimated by {how}."
         target = target_of(w.plan, estimator)
         if target.assumptions:
             yield f"This assumes that {listed(assumption_words(one, target.scale) for one in target.assumptions)}."
         if target.mismatches:
             yield "This estimator targets a different quantity from the estimand."
         if estimator.fallback:
-            yield f"Its declared fallback, should it fail to fit, is {estimator.fallback}."
+            yield f"Its declared fallback, should it fail to fit, is “{w.names.analysis(estimator.fallback)}”."
 
 
-def estimator_words(w: Writer, estimator: Estimator, usual: DfRule | float | None = None) -> str:
+def _inference(estimator: Estimator) -> Inference:
+    return given(estimator.df), given(estimator.unit)
+
+
+def _inference_words(w: Writer, inference: Inference) -> str:
+    df, unit = inference
+    if unit == "cluster":
+        return reference(w, df)
+    return f"the {block_word(w.plan)} as the independent unit, and {reference(w, df, 'such units')}"
+
+
+def _estimator_words(w: Writer, estimator: Estimator, usual: Inference) -> str:
     parts = [_method(w, estimator), w.names.adjustment(estimator)]
     if estimator.missing.method != "complete_case":
-        parts.append(
-            f"after {'multiple imputation of' if estimator.missing.imputations else 'weighting for'} missing outcomes"
-        )
-    errors = standard_errors(w, estimator)
-    if estimator.unit == "block":
-        pairs = given(w.plan.design).randomisation.scheme == "matched_pairs"
-        errors += f" that take the {'matched pair' if pairs else 'stratum'} as the independent unit"
-    if estimator.df != usual or estimator.unit == "block":
-        errors += f" and {reference(w, given(estimator.df), 'blocks' if estimator.unit == 'block' else 'clusters')}"
-    return ", ".join([*parts, f"with {errors}"])
+        parts.append(f"after {'imputing' if estimator.missing.imputations else 'weighting for'} missing outcomes")
+    parts.append(f"with {standard_errors(w, estimator)}")
+    if (inference := _inference(estimator)) != usual:
+        parts.append(f"using {_inference_words(w, inference)}")
+    return ", ".join(parts)
 
 
 def _method(w: Writer, estimator: Estimator) -> str:
@@ -86,7 +89,7 @@ def _method(w: Writer, estimator: Estimator) -> str:
         )
     words = model_words(w, estimator, estimator.method)
     if estimator.method == "iee":
-        return words + (", unweighted" if by_participant else f", weighted by the inverse of cluster {size}")
+        return words + ("" if by_participant else f", weighted by the inverse of cluster {size}")
     if estimator.method == "cluster_summary":
         if estimator.effect == "cluster_specific" and estimator.link != "identity":
             words = f"linear regression of each cluster’s log {'odds' if estimator.link == 'logit' else 'mean'}"
@@ -108,8 +111,9 @@ def model_words(w: Writer, stated_as: Modelling, model: str) -> str:
         words = "regression of cluster-level summaries"
     else:
         words, details = f"a {_FAMILIES[link]} mixed model", _mixed(w, stated_as)
-    if stated_as.contextual and stated_as.adjust:
-        details.append("cluster means of any participant-level covariates added")
+    within = {name for name, each in w.plan.covariates.items() if each.level == "participant"}
+    if stated_as.contextual and within & set(stated_as.adjust or ()):
+        details.append("cluster means of the covariates added")
     return f"{words} ({', '.join(details)})"
 
 
@@ -137,7 +141,7 @@ def reference(w: Writer, df: DfRule | float, units: str = "clusters") -> str:
     if df == "normal":
         return "the normal distribution"
     if df == "between_within":
-        return f"a t distribution with degrees of freedom equal to the {units} less the cluster-level parameters"
+        return f"a t distribution with as many degrees of freedom as {units}, less the cluster-level parameters"
     if df == "units_minus_one":
         return f"a t distribution with one degree of freedom fewer than there are {units}"
     if isinstance(df, str):

@@ -8,6 +8,7 @@ from sapflow.planner.methods import LINK_OF_SCALE
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import listed, stated
 from sapflow.report.prose.estimators import model_words, reference, standard_errors
+from sapflow.report.prose.names import capital
 from sapflow.report.prose.writer import Writer
 
 COMPLETE_CASES = (
@@ -77,16 +78,19 @@ def randomisation_inference(w: Writer) -> Iterator[Paragraph]:
             f"“{w.names.analysis(name)}” (at most {each.permutations:,} allocations)" for name, each in tested.items()
         )
         yield Paragraph(
-            f"For {which}, the effect {w.was} also tested by re-randomising clusters as the trial was randomised, "
+            f"For {which}, the effect {w.was} tested in addition by re-randomising clusters as the design allows, "
             f"with a studentised contrast of cluster summaries, and an interval {w.was} found by inverting that test."
         )
 
 
 def cluster_size(w: Writer) -> Iterator[Paragraph]:
     parts = [f"Cluster means {w.were} plotted against cluster size, with a lowess curve for each arm."]
+    tests: dict[str, list[str]] = {}
     for diagnostic in w.plan.diagnostics.values():
         scope = w.names.scope(diagnostic.outcome, diagnostic.population, diagnostic.intervention)
-        parts.append(f"For {scope}, {_test(w, diagnostic)}, {w.names.adjustment(diagnostic)}.")
+        tests.setdefault(scope, []).append(_test(w, diagnostic))
+    for scope, (first, *others) in tests.items():
+        parts += [f"For {scope}, {first}.", *(f"{capital(each)}." for each in others)]
     if w.plan.diagnostics:
         parts.append(f"No estimator {w.was} chosen by such a test, because that distorts inference{w.cite('blette')}.")
     yield Paragraph(" ".join(parts))
@@ -94,7 +98,8 @@ def cluster_size(w: Writer) -> Iterator[Paragraph]:
 
 def _test(w: Writer, diagnostic: Diagnostic) -> str:
     measure = w.names.measure(diagnostic.outcome, given(diagnostic.scale))
-    compared = f"the participant-average and the cluster-average {measure} {w.were} compared by"
+    adjusted = w.names.adjustment(diagnostic)
+    compared = f"the participant-average and the cluster-average {measure}, {adjusted}, {w.were} compared by"
     if diagnostic.test == "model_assisted":
         return f"{compared} a model-assisted test{w.cite('blette')}"
     if diagnostic.test == "randomisation":
@@ -110,7 +115,8 @@ def _test(w: Writer, diagnostic: Diagnostic) -> str:
         words = f"the association of the outcome with {size} {w.was} tested"
         words += w.cite("seaman" if diagnostic.model == "mixed" else "pavlou")
     model = model_words(w, linked, diagnostic.model or "iee")
-    return f"{words} in {model}, with {standard_errors(w, diagnostic)} and {reference(w, given(diagnostic.df))}"
+    inference = f"{standard_errors(w, diagnostic)} and {reference(w, given(diagnostic.df))}"
+    return f"{words} in {model}, {adjusted}, with {inference}"
 
 
 def companions(w: Writer, added: Mapping[str, Estimator]) -> Iterator[Paragraph]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from sapflow.plan.analyses import Diagnostic, Estimand, Estimator, Modelling, Scale
+from sapflow.plan.analyses import Estimator, Modelling, Scale
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
 from sapflow.plan.variables import CLUSTER_SIZE
@@ -76,7 +76,11 @@ class Names:
         return listed(map(self.covariate, names or ()))
 
     def arm(self, name: str | None) -> str:
-        return self.plan.arm.label(given(name))
+        """A bare code, such as 0 or B, is told what it stands for."""
+        arms, code = self.plan.arm, given(name)
+        if code in arms.labels or not (len(code) == 1 or code.replace(".", "").isdigit()):
+            return arms.label(code)
+        return f"{'Control' if code == arms.control else 'Intervention'} ({code})"
 
     @property
     def control(self) -> str:
@@ -93,13 +97,25 @@ class Names:
     def analysis(self, name: str, *, diagnostic: bool = False) -> str:
         return (self.plan.diagnostics[name] if diagnostic else self.plan.estimators[name]).label or name
 
+    def comparison(self, outcome: str, intervention: str | None, *more: str) -> str:
+        """The outcome, with its arms where the trial has more than two."""
+        arms = [f"{self.arm(intervention)} against {self.control}"] if len(self.plan.arm.intervention) > 1 else []
+        return self.outcome(outcome) + (f" ({'; '.join([*arms, *more])})" if arms or more else "")
+
     def scope(self, outcome: str, population: str | None, intervention: str | None) -> str:
-        """The outcome, with whatever tells its analysis from others."""
-        uses: list[Estimand | Diagnostic] = [*self.plan.estimands.values(), *self.plan.diagnostics.values()]
-        parts = [f"{self.arm(intervention)} against {self.control}"] if len(self.plan.arm.intervention) > 1 else []
-        if population and any(each.population != population for each in uses):
-            parts.append(f"population “{population}”")
-        return self.outcome(outcome) + (f" ({'; '.join(parts)})" if parts else "")
+        """The same, with its population where that is not the first primary estimand's."""
+        if population == next((self.plan.estimands[name].population for name in self.leading), None):
+            return self.comparison(outcome, intervention)
+        return self.comparison(outcome, intervention, f"population “{population}”" if population else "everyone")
+
+    def title(self, name: str, among: Iterable[str] = ()) -> str:
+        """An estimand's label or scope; with its name, where that does not tell it from the others."""
+        estimands = {key: self.plan.estimands[key] for key in among or self.plan.estimands}
+        titles = {
+            key: each.label or self.scope(each.outcome, each.population, each.intervention)
+            for key, each in estimands.items()
+        }
+        return titles[name] if list(titles.values()).count(titles[name]) == 1 else f"{titles[name]} ({name})"
 
     def measure(self, outcome: str, scale: Scale) -> str:
         return measure(self.plan.outcomes[outcome], scale)

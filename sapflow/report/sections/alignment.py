@@ -1,16 +1,16 @@
 """What each estimator targets, and how far that is from its estimand in this trial."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, row
 from sapflow.report.figures.weights import weights_figures
-from sapflow.report.numbers import ABSENT, Precision, fixed, listed
+from sapflow.report.numbers import ABSENT, fixed, listed
 from sapflow.report.prose.names import VERDICTS, Names, capital
 from sapflow.report.sections.estimates import estimand_heading
-from sapflow.report.view import View, unavailable, verdict_cell
+from sapflow.report.view import View, estimate_cell, verdict_cell
 from sapflow.runner.analysis_records import Companion, EstimateResult
-from sapflow.runner.records import Numbers
 
 _EXPLANATION = (
     "An estimator is aligned if it converges to its estimand whether or not cluster size is informative; "
@@ -71,8 +71,8 @@ def _companions(view: View) -> Iterator[Table]:
     ]
     if not pairs:
         return
-    columns = [Column("Estimator, and its companion", 4.2)]
-    columns += [Column(title, 1.7, True) for title in ("Planned estimate", "Companion (not pre\u2011specified)", "Gap")]
+    columns = [Column("Estimator", 1.6)]
+    columns += [Column(title, 1.7, True) for title in ("Planned estimate", "Companion, not pre-specified", "Gap")]
     notes = [
         "A companion is an aligned estimator that sapflow adds, with the same covariates and participants. It never "
         "replaces the planned result. The gap is the planned estimate minus the companion’s for a difference, and "
@@ -86,17 +86,10 @@ def _companions(view: View) -> Iterator[Table]:
 def _pair(view: View, name: str, result: EstimateResult, companion: Companion) -> Row:
     precision, outcome = view.precision_of(companion), view.estimand(result).outcome
     about = f"{view.names.effect_heading(outcome, companion.scale)} for {view.names.outcome(outcome)}."
-    title = Cell(
-        view.names.analysis(name),
-        " ".join([about, f"Companion: {view.names.method(companion.estimator)}.", *companion.notes]),
-    )
-    planned = _stacked(result, view.precision_of(result))
+    remark = " ".join([about, f"Companion: {view.names.method(companion.estimator)}.", *companion.notes])
+    planned = estimate_cell(result, view.precision_of(result))
     if result.status == "ok" and result.scale != companion.scale:
-        planned = Cell(planned.text, f"{planned.detail}, {view.names.measure(outcome, result.scale)}")
-    return row(title, planned, _stacked(companion, precision), _stacked(companion.gap, precision))
-
-
-def _stacked(found: Numbers, precision: Precision) -> Cell:
-    if found.status != "ok":
-        return unavailable(found)
-    return Cell(precision.number(found.estimate), precision.interval(found.ci_low, found.ci_high))
+        planned = Cell(planned.text, view.names.effect_heading(outcome, result.scale))
+    finer = replace(precision, decimals=precision.decimals + 1)
+    found = (estimate_cell(companion, precision), estimate_cell(companion.gap, finer))
+    return row(view.names.analysis(name), planned, *found, remark=remark)

@@ -15,7 +15,7 @@ _INTRODUCTION = (
     "Cluster size is informative when outcomes, or the effect, depend on it. Participant-average and cluster-average "
     "effects can then differ, and mixed models and exchangeable GEE may estimate neither."
 )
-CAUTION = (
+_CAUTION = (
     "These tests have little power with the number of clusters in most trials. A large p-value leaves the question "
     "open: it is no licence to assume that size does not matter, or to choose an estimator."
 )
@@ -44,14 +44,14 @@ def _tests(view: View) -> Iterator[Block]:
     if not view.results.diagnostics:
         yield Paragraph("The plan asks for no test of informative cluster size.")
         return
-    yield Paragraph(CAUTION)
+    yield Paragraph(_CAUTION)
     by_scope: dict[str, list[Row]] = {}
     for name, result in view.results.diagnostics.items():
         planned = view.plan.diagnostics[name]
         scope = view.names.scope(planned.outcome, planned.population, planned.intervention)
         by_scope.setdefault(scope, [group(scope)]).append(_row(view, name, result))
-    columns = [Column("Test", 3.4), Column(f"Estimate, {view.ci}", 1.6, True), Column("Statistic", 1.3, True)]
-    columns += [Column("p", 0.8, True), Column("Reading", 2.4)]
+    columns = [Column("Test", 2.5), Column(f"Estimate, {view.ci}", 2.1, True), Column("Statistic", 1.3, True)]
+    columns += [Column("p", 0.8, True), Column("Reading", 2.9)]
     notes = [
         "Where the two averages are compared, the estimate is the participant average minus the cluster average, or "
         "over it for a ratio. Otherwise it is the coefficient of size, or of its product with arm, on the link scale."
@@ -74,13 +74,14 @@ def _row(view: View, name: str, result: DiagnosticResult) -> Row:
     about += [view.names.measure(planned.outcome, given(planned.scale))]
     about += [f"allocations: {allocations(result.exact, result.allocations)}"] if result.allocations else []
     about += [STANDINGS[result.registration]] if result.registration else []
-    title = Cell(view.names.analysis(name, diagnostic=True), " ".join([f"{'; '.join(about)}.", *result.notes]))
+    title, remark = view.names.analysis(name, diagnostic=True), " ".join([f"{'; '.join(about)}.", *result.notes])
     if result.status != "ok":
-        return row(title, unavailable(result, 4))
-    return row(title, _effect(view, name, result), _statistic(result), view.p(result.p_value), reading(view, result))
+        return row(title, unavailable(result, 4), remark=remark)
+    found = (_effect(view, name, result), _statistic(result), view.p(result.p_value), _reading(view, result))
+    return row(title, *found, remark=remark)
 
 
-def reading(view: View, result: DiagnosticResult) -> str:
+def _reading(view: View, result: DiagnosticResult) -> str:
     claim = _CLAIMS.get(result.test, "the two averages differ")
     small = result.p_value is not None and result.p_value < view.plan.alpha
     return f"Evidence that {claim}" if small else f"Inconclusive: it may still be that {claim}"

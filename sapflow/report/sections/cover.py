@@ -7,14 +7,14 @@ from sapflow.report.prose.estimands import estimand_sentence
 from sapflow.report.prose.names import VERDICTS, Names
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
-from sapflow.report.sections.summary import Answer, Found, Summary, alerts, answer_title, verdict_reason
+from sapflow.report.sections.summary import Answer, Found, Summary, alerts, room, verdict_reason
 
 
 def cover(names: Names, review: Review) -> Summary:
     plan = names.plan
     answers = [
         Answer(
-            answer_title(names, name),
+            names.title(name, names.leading),
             estimand_sentence(names, name),
             [_planned(names, each) for each in plan.primaries_of(name)],
         )
@@ -23,7 +23,13 @@ def cover(names: Names, review: Review) -> Summary:
     registration = standing(review.registration) if review.registration else "The plan has not been locked."
     findings, remainder = headline_findings(review.findings)
     return Summary(
-        f"A {trial_words(names)}.", registration, list(alerts(answers, review.findings)), answers, findings, remainder
+        f"A {trial_words(names)}.",
+        registration,
+        list(alerts(answers, review.findings)),
+        answers,
+        findings,
+        remainder,
+        room(plan),
     )
 
 

@@ -60,7 +60,7 @@ def estimates_blocks(view: View) -> Iterator[Block]:
     if not view.results.estimates:
         yield Paragraph("The plan has no estimators.")
     for position, (comparison, estimands) in enumerate(comparisons(view.names).items()):
-        scope = view.names.scope(comparison.outcome, None, comparison.intervention)
+        scope = view.names.comparison(comparison.outcome, comparison.intervention)
         yield Heading(f"{scope}: {view.names.measure(comparison.outcome, comparison.scale)}")
         yield _table(view, numbered("results", position), comparison, estimands)
         headings = [view.names.described(name) for name in estimands]
@@ -69,9 +69,9 @@ def estimates_blocks(view: View) -> Iterator[Block]:
         entries = [entry for each in zip(estimands, headings, strict=True) for entry in _entries(view, *each)]
         results = [result for name in estimands for _, result in view.estimates(name)]
         scale = forest_scale(view, comparison.outcome, comparison.scale, results)
-        yield from forest.forest_figures(
-            f"forest-{position + 1}", results_caption(view.names, comparison), entries, scale
-        )
+        if position == 0 or scale.margins or sum(not entry.heading for entry in entries) > 1:
+            caption = results_caption(view.names, comparison)
+            yield from forest.forest_figures(f"forest-{position + 1}", caption, entries, scale)
 
 
 def forest_scale(view: View, outcome: str, scale: Scale, results: list[EstimateResult]) -> forest.Scale:

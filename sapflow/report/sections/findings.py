@@ -26,8 +26,9 @@ def headline_findings(findings: Sequence[Finding]) -> tuple[list[tuple[str, str,
     for alike in by_rule([each for each in findings if each.severity != "note" and not each.waived]):
         severity, shown = alike[0].severity, _IN_FULL[alike[0].severity]
         messages = [each.message for each in alike[:shown]]
-        if rest := list(dict.fromkeys(each.subject for each in alike[shown:])):
-            messages[-1] += f" The same rule flags {listed(rest, most=_NAMED)}."
+        if rest := alike[shown:]:
+            subjects = listed(dict.fromkeys(each.subject for each in rest), most=_NAMED)
+            messages[-1] += f" There {'is' if len(rest) == 1 else 'are'} {len(rest)} more like it, for {subjects}."
         lines += [(str(severity), f"{SEVERITIES[severity]} {alike[0].rule}.", message) for message in messages]
     notes = sum(each.severity == "note" and not each.waived for each in findings)
     waived = sum(bool(each.waived) for each in findings)
@@ -49,8 +50,8 @@ def findings_blocks(plan: Plan, findings: Sequence[Finding]) -> Iterator[Block]:
 
 
 def _rows(alike: list[Finding]) -> Iterator[Row]:
-    first = alike[0]
-    yield group(f"{SEVERITIES[first.severity]} {first.rule}: {first.name}")
+    first, waived = alike[0], " (waived)" if all(each.waived for each in alike) else ""
+    yield group(f"{SEVERITIES[first.severity]} {first.rule}: {first.name}{waived}")
     same: dict[tuple[str, str, str | None], list[Finding]] = {}
     for each in alike:
         message, fix = (text.replace(f"'{each.subject}'", "") for text in (each.message, each.fix))

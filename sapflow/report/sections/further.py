@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, numbered, row, under
 from sapflow.report.figures import forest
 from sapflow.report.numbers import ABSENT, brief, fixed, p_clause, p_value, stated
+from sapflow.report.prose.design import PROCEDURES
 from sapflow.report.prose.estimands import hypothesis_words
 from sapflow.report.prose.names import capital, sentence
 from sapflow.report.sections.estimates import forest_scale
@@ -35,7 +36,7 @@ def _standardised(view: View) -> Iterator[Table]:
             scope = view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
             what = f"{capital(view.names.summary(estimand.outcome))}, {view.estimator(name).weights} average; {scope}"
             means = (mean(estimand.outcome, each) for each in (result.intervention_mean, result.control_mean))
-            rows.append(row(Cell(view.names.analysis(name), what), *means))
+            rows.append(row(view.names.analysis(name), *means, remark=sentence(what)))
     if rows:
         interventions = view.plan.arm.intervention
         titles = (view.names.arm(interventions[0]) if len(interventions) == 1 else "Intervention", view.names.control)
@@ -51,32 +52,35 @@ def _hypotheses(view: View) -> Iterator[Table]:
         if estimand.hypothesis.margin is None:  # Then only a family's adjustment adds to the table of results.
             tested = [each for each in tested if each[2].family]
         if tested:
-            rows.append(group(view.names.estimand(name), capital(hypothesis_words(view.names, estimand))))
+            families = [
+                f"family “{key}”, by {PROCEDURES[each.method]}"
+                for key, each in view.plan.multiplicity.items()
+                if name in each.estimands
+            ]
+            rows.append(
+                group(view.names.title(name), "; ".join([capital(hypothesis_words(view.names, estimand)), *families]))
+            )
             rows += [_conclusion(view, *each) for each in tested]
     if rows:
         columns = [Column("Estimator", 2.6), Column(f"Estimate ({view.ci})", 2.2, True), Column("To be shown", 1.7)]
         columns += [Column("p", 0.9, True), Column("Adjusted p", 1.3, True), Column("Level", 0.8, True)]
         notes = ["Against a bound, p is one-sided. “Not shown” does not mean that the opposite has been shown."]
-        notes += [
-            f"Family {name}: {family.method.replace('_', ' ').title()}."
-            for name, family in view.plan.multiplicity.items()
-        ]
-        yield Table("hypotheses", "Tests of the plan’s hypotheses.", [*columns, Column("Conclusion", 1.3)], rows, notes)
+        yield Table("hypotheses", "Tests of the plan’s hypotheses.", [*columns, Column("Conclusion", 1.5)], rows, notes)
 
 
 def _conclusion(view: View, name: str, result: EstimateResult, conclusion: Conclusion) -> Row:
     precision, level = view.precision_of(result), conclusion.level
+    better = view.estimand(result).hypothesis.better
     ends = (("above", conclusion.low), ("below", conclusion.high))
     bounds = " and ".join(f"{side} {precision.number(bound)}" for side, bound in ends if bound is not None)
     return row(
         view.names.analysis(name),
         with_interval(result, precision),
-        capital(bounds or "an effect"),
+        capital(bounds or {"higher": "an increase", "lower": "a decrease", None: "a difference"}[better]),
         p_value(conclusion.p_value, level),
-        Cell(p_value(conclusion.adjusted_p_value, level), conclusion.family),
+        p_value(conclusion.adjusted_p_value, level),
         stated(level),
-        "Shown" if conclusion.shown else "Not shown",
-        style="primary" if result.role == "primary" else "",
+        Cell("Shown" if conclusion.shown else "Not shown", style="primary"),
     )
 
 
@@ -93,11 +97,8 @@ def _randomisation(view: View) -> Iterator[Table]:
                 filter(None, [view.names.effect_heading(estimand.outcome, estimand.scale), found.statistic])
             )
             cells = view.effect_cells(found, view.precision(estimand.outcome, estimand.scale))
-            rows.append(
-                row(
-                    Cell(view.names.analysis(name), about), *cells, capital(allocations(found.exact, found.allocations))
-                )
-            )
+            drawn = capital(allocations(found.exact, found.allocations))
+            rows.append(row(view.names.analysis(name), *cells, drawn, remark=sentence(about)))
     if rows:
         columns = [Column("Estimator", 4.5), *view.effect_columns, Column("Allocations", 1.7, True)]
         yield Table(
@@ -159,11 +160,11 @@ def _influence(view: View) -> Iterator[Table]:
         if result.influence and result.status == "ok" and result.role == "primary":
             precision = view.precision_of(result)
             whole = f"{view.names.analysis(name)}; {with_interval(result, precision)} with nothing left out"
-            rows.append(group(view.names.estimand(result.estimand), whole))
+            rows.append(group(view.names.title(result.estimand, view.names.leading), whole))
             if result.influence.status != "ok":
                 rows.append(row(unavailable(result.influence, 5)))
             for each in result.influence.units:
-                arm = view.names.arm(each.arm) if each.arm else ABSENT
+                arm = view.names.arm(each.arm) if each.arm else "Both (a block)"
                 rows.append(
                     row(each.unit, arm, brief(each.participants), precision.number(each.estimate), fixed(each.shift))
                 )

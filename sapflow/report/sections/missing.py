@@ -7,7 +7,7 @@ from sapflow.report.figures import forest
 from sapflow.report.numbers import brief, percent, stated
 from sapflow.report.prose.further import COMPLETE_CASES
 from sapflow.report.sections.estimates import forest_scale
-from sapflow.report.view import View, unavailable, with_interval
+from sapflow.report.view import View, estimate_cell
 from sapflow.runner.analysis_records import EstimateResult, MissingData
 
 
@@ -18,17 +18,17 @@ def missing_blocks(view: View) -> Iterator[Block]:
     handled = [(name, result, result.missing_data) for name, result in view.estimates() if result.missing_data]
     if handled:
         rows = [
-            row(view.names.analysis(name), _effect(view, result), _handling(view, result, found))
+            row(
+                view.names.analysis(name),
+                estimate_cell(result, view.precision_of(result)),
+                _handling(view, result, found),
+            )
             for name, result, found in handled
         ]
         columns = [Column("Estimator", 2), Column(f"Estimate ({view.ci})", 1.6, True), Column("Missing outcomes", 3.5)]
         yield Table("missing-outcomes", "Analyses that take outcomes to be missing at random.", columns, rows)
     for position, each in enumerate((each for each in handled if each[2].shifted), 1):
         yield from _tipping(view, f"tipping-point-{position}", *each)
-
-
-def _effect(view: View, result: EstimateResult) -> Cell:
-    return Cell(with_interval(result, view.precision_of(result))) if result.status == "ok" else unavailable(result)
 
 
 def _handling(view: View, result: EstimateResult, found: MissingData) -> Cell:

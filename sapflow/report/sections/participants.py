@@ -5,10 +5,12 @@ from typing import Literal
 
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
 from sapflow.report.figures.flow import flow_figures
-from sapflow.report.numbers import ABSENT, brief, decimals_for, fixed, listed, percent
+from sapflow.report.numbers import ABSENT, Precision, brief, confidence, decimals_for, fixed, listed, percent
 from sapflow.report.prose.names import Names, capital
 from sapflow.report.view import View, unavailable
 from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Characteristic, OutcomeDescription, Sizes, Summary
+
+ICC_CAPTION = "The intracluster correlation (ICC) and the sizes of the clusters, over the arms compared."
 
 
 def participants_blocks(view: View) -> Iterator[Block]:
@@ -36,17 +38,19 @@ def _baseline(view: View, level: Literal["cluster", "participant"]) -> Table:
     notes = (
         ["Percentages are of those with a recorded value."] if any("%" in each.cells[0].text for each in rows) else []
     )
+    if level == "cluster" and any(arm.clusters_empty for arm in arms):
+        notes.append("Sizes leave out the clusters that recruited nobody.")
     caption = f"Baseline characteristics of the {level}s, by arm."
     return Table(f"baseline-{level}s", caption, arm_columns(view.names, "Characteristic"), rows, notes)
 
 
 _SIZES: dict[str, Callable[[Sizes], str]] = {
     "Cluster size, mean (SD)": lambda sizes: f"{fixed(sizes.mean, 1)} ({fixed(sizes.sd, 1)})",
-    "Cluster size, median (range)": lambda sizes: f"{brief(sizes.median, 4)} ({size_range(sizes)})",
+    "Cluster size, median (range)": lambda sizes: f"{brief(sizes.median, 4)} ({_size_range(sizes)})",
 }
 
 
-def size_range(sizes: Sizes) -> str:
+def _size_range(sizes: Sizes) -> str:
     return f"{brief(sizes.minimum)} to {brief(sizes.maximum)}"
 
 
@@ -87,11 +91,25 @@ def _outcomes(view: View) -> Iterator[Table]:
     if not described:
         return
     rows = [each for description in described for each in _outcome(view, description)]
+    yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(view.names, "Outcome"), rows)
     methods = listed(dict.fromkeys(each.icc.method for each in described if each.icc.method))
-    notes = [f"ICC, intracluster correlation on the outcome’s own scale, over both arms: {methods}."] if methods else []
-    yield Table(
-        "outcomes", "Observed outcomes and missing data, by arm.", arm_columns(view.names, "Outcome"), rows, notes
-    )
+    notes = ["CV, coefficient of variation. Sizes are those of the clusters’ recorded outcomes."]
+    notes += [f"The ICC is on the outcome’s own scale, by {methods}."] if methods else []
+    yield Table("icc", ICC_CAPTION, icc_columns(view.names), [_icc(view, each) for each in described], notes)
+
+
+def icc_columns(names: Names) -> list[Column]:
+    sizes = [Column(title, 1, True) for title in ("Clusters", "Mean size", "CV of size", "ICC")]
+    return [Column("Outcome", 4), *sizes, Column(confidence(names.plan.alpha), 1.7, True)]
+
+
+def _icc(view: View, description: OutcomeDescription) -> Row:
+    icc, sizes = description.icc, description.sizes
+    spread = [brief(sizes.clusters), fixed(sizes.mean, 1), fixed(sizes.cv)] if sizes else [ABSENT] * 3
+    scope = view.names.scope(description.outcome, description.population, description.intervention)
+    if icc.status != "ok":
+        return row(scope, *spread, unavailable(icc, 2))
+    return row(scope, *spread, fixed(icc.estimate, 3), Precision(3).interval(icc.ci_low, icc.ci_high))
 
 
 def _outcome(view: View, description: OutcomeDescription) -> Iterator[Row]:
@@ -106,7 +124,7 @@ def _outcome(view: View, description: OutcomeDescription) -> Iterator[Row]:
         return _share(count, count + flow.participants)
 
     scope = view.names.scope(name, description.population, description.intervention)
-    yield group(scope + (f" ({outcome.unit})" if outcome.unit else ""))
+    yield group(scope + (f", in {outcome.unit}" if outcome.unit else ""))
     yield line("Participants with the outcome recorded", lambda flow: brief(flow.participants))
     yield line("Missing, n (%)", missing)
     if outcome.type != "continuous":
@@ -117,20 +135,6 @@ def _outcome(view: View, description: OutcomeDescription) -> Iterator[Row]:
     yield line(f"{summary}, cluster average", lambda flow: view.mean(name, flow.cluster_average))
     if outcome.type == "continuous":
         yield line("Standard deviation", lambda flow: view.mean(name, flow.sd))
-    span = len(view.plan.arm.names)
-    icc = (
-        Cell(icc_words(description), span=span)
-        if description.icc.status == "ok"
-        else unavailable(description.icc, span)
-    )
-    yield row(f"ICC ({view.ci})", icc)
-
-
-def icc_words(description: OutcomeDescription) -> str:
-    icc = description.icc
-    if icc.status != "ok":
-        return "not estimable"
-    return f"{fixed(icc.estimate, 3)} ({fixed(icc.ci_low, 3)} to {fixed(icc.ci_high, 3)})"
 
 
 def _analysed(view: View) -> Iterator[Table]:

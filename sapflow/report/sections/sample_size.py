@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from sapflow.design.power_records import PowerResult, PowerRow
 from sapflow.design.power_words import HEADINGS
 from sapflow.report.content import Block, Column, Paragraph, Row, Table, row
-from sapflow.report.numbers import ABSENT, brief, fixed, listed, percent, stated
+from sapflow.report.numbers import ABSENT, Precision, brief, fixed, listed, percent, stated
 from sapflow.report.power_figures import power_figures
-from sapflow.report.sections.participants import icc_words
 from sapflow.report.view import View
 from sapflow.runner.trial_records import OutcomeDescription
 
@@ -82,7 +81,10 @@ def _compared(view: View, planned: PowerRow, description: OutcomeDescription | N
     sizes = dict(description.sizes or ()) if description else {}
     for term, (value, key, decimals) in compared.items():
         yield row(term, fixed(value, decimals), fixed(sizes.get(key), decimals))
-    yield row(f"ICC ({view.ci})", stated(planned.icc), icc_words(description) if description else ABSENT)
+    icc = ABSENT
+    if description and (found := description.icc).status == "ok":
+        icc = f"{fixed(found.estimate, 3)} ({Precision(3).interval(found.ci_low, found.ci_high)})"
+    yield row(f"ICC ({view.ci})", stated(planned.icc), icc)
     control = rows.arms.get(view.plan.arm.control) if rows else None
     if planned.control_risk is not None:
         risk = percent(control.participant_average) if control else ABSENT

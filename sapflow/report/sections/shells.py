@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from sapflow.plan.base import given
 from sapflow.planner.targets import target_of
 from sapflow.report.content import Cell, Row, Table, group, numbered, row
-from sapflow.report.numbers import confidence
 from sapflow.report.prose.names import VERDICTS, Names, capital
 from sapflow.report.sections.estimates import comparisons, estimand_heading, results_caption, results_columns
-from sapflow.report.sections.participants import arm_columns
+from sapflow.report.sections.participants import ICC_CAPTION, arm_columns, icc_columns
 
 BLANK = "…"
 
@@ -25,9 +24,12 @@ def shell_tables(names: Names) -> Iterator[Table]:
         averages = [f"{capital(names.summary(outcome))}, {each} average" for each in ("participant", "cluster")]
         terms = ["Participants with the outcome recorded", "Missing, n (%)", *averages]
         rows += [group(names.with_unit(outcome)), *(row(term, *blanks) for term in terms)]
-        rows.append(row(f"ICC ({confidence(names.plan.alpha)})", Cell(BLANK, span=len(blanks))))
     if rows:
         yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(names, "Outcome"), rows)
+        scopes = dict.fromkeys(
+            names.scope(each.outcome, each.population, each.intervention) for each in names.plan.estimands.values()
+        )
+        yield Table("icc", ICC_CAPTION, icc_columns(names), [row(scope, *[BLANK] * 5) for scope in scopes])
     for position, (comparison, estimands) in enumerate(comparisons(names).items()):
         rows = [each for name in estimands for each in _estimates(names, name)]
         yield Table(

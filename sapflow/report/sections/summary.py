@@ -4,19 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sapflow.checks.rule import Finding
+from sapflow.plan.schema import Plan
 from sapflow.planner.targets import estimand_words
 from sapflow.report.content import Cell, Column, Figure, Paragraph, Row, Table, row
 from sapflow.report.numbers import counted, listed, p_clause
 from sapflow.report.prose.design import trial_words
 from sapflow.report.prose.estimands import estimand_sentence, hypothesis_words
-from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital, sentence
+from sapflow.report.prose.names import STANDINGS, VERDICTS, capital, sentence
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
 from sapflow.report.view import View, observed, verdict_cell, with_interval
 from sapflow.runner.analysis_records import EstimateResult
 
-_LINES = 44  # that the first page holds below its title, at about _LETTERS to the line
-_LETTERS = 100
+_LINES = {"A4": 50, "Letter": 46}  # that the first page holds below a title of one line
+_LETTERS = 95  # to the line, in a wide font
 _NAMED = 4
 
 
@@ -55,6 +56,7 @@ class Summary:
     answers: list[Answer]
     findings: list[tuple[str, str, str]]  # the severity, its label and the message
     remainder: str
+    lines: int  # that there is room for
     extra: Figure | Table | None = None  # what fills the rest of the page
 
     @property
@@ -65,7 +67,7 @@ class Summary:
             self.remainder,
         ]
         texts += [text for answer in self.answers for text in answer.texts] + [each[2] for each in self.findings]
-        return _LINES - sum(len(text) // _LETTERS + 1.35 for text in texts)
+        return self.lines - sum(len(text) // _LETTERS + 1.35 for text in texts)
 
 
 def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
@@ -73,7 +75,7 @@ def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
     names, results = view.names, view.results
     answers = [
         Answer(
-            answer_title(names, name),
+            names.title(name, names.leading),
             estimand_sentence(names, name),
             [_found(view, each) for each in view.plan.primaries_of(name)],
         )
@@ -85,6 +87,7 @@ def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
         list(alerts(answers, results.findings)),
         answers,
         *headline_findings(results.findings),
+        room(view.plan),
     )
     others = [_other(view, each) for name in names.ordered[len(answers) :] for each in view.plan.primaries_of(name)]
     if len(forests) == 1 and len(results.estimates) > 1 and forests[0].drawing.height / 12.8 + 3 < page.spare_lines:
@@ -97,14 +100,8 @@ def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
     return page
 
 
-def answer_title(names: Names, name: str) -> str:
-    """Its label, or else its outcome; with its name, where that is not enough."""
-    titles = {
-        key: each.label or names.scope(each.outcome, None, each.intervention)
-        for key, each in names.plan.estimands.items()
-        if key in names.leading
-    }
-    return titles[name] if list(titles.values()).count(titles[name]) == 1 else f"{titles[name]} ({name})"
+def room(plan: Plan) -> int:
+    return _LINES[plan.report.paper] - 2 * (len(plan.title) // 36)
 
 
 def _trial(view: View) -> str:
@@ -149,7 +146,8 @@ def _result(view: View, result: EstimateResult) -> str:
     value = f"{precision.number(result.estimate)} {view.names.effect_unit(outcome, result.scale)}".rstrip()
     interval = f"{view.ci} {precision.interval(result.ci_low, result.ci_high)}"
     p = p_clause(result.p_value, view.plan.alpha)
-    return f"The {view.names.measure(outcome, result.scale)} was {value} ({interval}; {p})."
+    measure = view.names.measure(outcome, result.scale)
+    return f"The {measure} was {value} ({interval}; {p}). {claim(view, result)}".rstrip()
 
 
 def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
@@ -162,8 +160,6 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
         averaged = ", averaged over clusters," if estimand.average == "cluster" else ""
         analysed = f"{counted(result.participants or 0, 'participant')} and {counted(result.clusters or 0, 'cluster')}"
         yield f"The observed {view.names.summary(estimand.outcome)}{averaged} was {listed(arms)} ({analysed} analysed)."
-    if claim := _conclusion(view, result):
-        yield claim
     if result.fallback:
         yield sentence(f"The declared fallback, {result.fallback.estimator}, was used. {result.fallback.reason}")
     yield f"Estimator: {view.names.method(view.estimator(name))}."
@@ -171,7 +167,7 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
         yield f"This analysis is {STANDINGS[result.registration]}."
 
 
-def _conclusion(view: View, result: EstimateResult) -> str:
+def claim(view: View, result: EstimateResult) -> str:
     """Where a margin or a family makes it more than the p-value says."""
     conclusion, estimand = result.conclusion, view.estimand(result)
     if not conclusion or (estimand.hypothesis.margin is None and not conclusion.family):
@@ -201,6 +197,6 @@ def _other(view: View, name: str) -> Row:
     estimand = view.estimand(result)
     unit = view.names.effect_unit(estimand.outcome, result.scale)
     what = capital(estimand_words(view.plan, estimand) if result.scale == estimand.scale else result.target)
-    remark = " ".join(filter(None, [what + (f", in {unit}." if unit else "."), _conclusion(view, result)]))
+    remark = " ".join(filter(None, [what + (f", in {unit}." if unit else "."), claim(view, result)]))
     title = estimand.label or view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
     return row(Cell(title), *view.effect_cells(result, view.precision_of(result)), verdict_cell(result), remark=remark)
