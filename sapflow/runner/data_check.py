@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sapflow.checks import run_rules as rules
+from sapflow.checks.context import FEW_CLUSTERS, planned_clusters
 from sapflow.checks.rule import Finding, Severity
 from sapflow.data.loading import load_trial
 from sapflow.plan.analyses import Estimator
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MUCH_MISSING = 0.1
-FEW_FOR_UNCORRECTED = 70  # Kahan et al. (2016) saw inflated error rates up to this many clusters.
 FEWEST_DF = 4
 _NAMED = 20
 
@@ -82,11 +82,13 @@ def _few_clusters(setting: Setting, name: str, estimator: Estimator, rows: Rows)
     df = count - 1 if units.blocks or one_arm else count - 2 - int(sample.cluster_level.sum())
     start = f"Estimator '{name}' has {count} {'blocks' if units.blocks else 'clusters'}"
     smaller = min(sample.arm.sum(), sample.clusters - sample.arm.sum())
+    planned = planned_clusters(setting.plan, setting.plan.estimands[estimator.estimand])
+    foreseen = planned is not None and planned <= FEW_CLUSTERS  # Then a rule on the plan has said so already.
     if smaller < 3:
         message = f"{start}, only {smaller:.0f} of them in one arm. No variance is reliable with so few."
     elif df < FEWEST_DF:
         message = f"{start}, which leave {max(df, 0)} degrees of freedom. Its variance is barely estimated."
-    elif count <= FEW_FOR_UNCORRECTED and (estimator.variance == "sandwich" or estimator.df == "normal"):
+    elif count <= FEW_CLUSTERS and not foreseen and (estimator.variance == "sandwich" or estimator.df == "normal"):
         what = "an uncorrected sandwich" if estimator.variance == "sandwich" else "a normal reference"
         message = f"{start}, too few for {what}: its interval is likely to be too narrow."
     else:
