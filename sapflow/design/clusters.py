@@ -17,7 +17,7 @@ from sapflow.plan.variables import CLUSTER_SIZE
 from sapflow.stats.arrays import Floats, Ints
 
 CLUSTERS = 2**16  # in the super-population
-PARTICIPANTS = 2**13  # over whom each of its clusters' means is taken
+PARTICIPANTS = 2**16  # over whom each of its clusters' means is taken
 
 Uniforms = Callable[[int], Floats]  # a new column of so many numbers between 0 and 1
 

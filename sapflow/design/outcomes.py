@@ -66,6 +66,7 @@ class OutcomeModel:
         between = self.of_clusters(population.between, arms, population.intercept, population.slope)
         within = self.explained(population.within, np.full(PARTICIPANTS, arm))
         if self.kind == "binary" and within.any():
+            within = np.sort(within).reshape(2048, -1).mean(axis=1)  # Fewer points, since the logistic is bounded.
             grid = np.linspace(-16, 16, 257)
             offset = special.logit([special.expit(point + within).mean() for point in grid]) - grid
             return lambda shift: special.expit(between + shift + np.interp(between + shift, grid, offset))

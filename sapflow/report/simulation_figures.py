@@ -22,7 +22,11 @@ class _Plot:
     caption: str
     points: Points
     reference: float
-    factor: float = 100
+    rates: bool = True
+
+    def interval(self, measure: Measure) -> list[float]:
+        ends = [measure.value + side * _Z * measure.mcse for side in (-1, 1)]
+        return [min(max(end, 0), 1) for end in ends] if self.rates else ends
 
 
 def simulation_figures(result: SimulationResult) -> Iterator[Figure]:
@@ -34,7 +38,7 @@ def simulation_figures(result: SimulationResult) -> Iterator[Figure]:
         name: {key: one.rejection for key, one in each.diagnostics.items()} for name, each in result.scenarios.items()
     }
     for plot in (
-        _Plot("bias", "Bias, in empirical standard errors", "Bias of each estimator for its estimand", bias, 0, 1),
+        _Plot("bias", "Bias, in empirical standard errors", "Bias of each estimator for its estimand", bias, 0, False),
         _Plot("coverage", "Coverage, %", "Coverage of each estimator's interval", coverage, 1 - result.alpha),
         _Plot("rejection", "Rejection, %", "Power, or type I error, of each estimator", rejection, result.alpha),
         _Plot("diagnostics", "Rejection, %", "How often each test of cluster size rejects", tests, result.alpha),
@@ -54,10 +58,8 @@ def _relative_bias(performance: EstimatorPerformance) -> Measure | None:
 def _draw(plot: _Plot) -> Drawing:
     names = list(dict.fromkeys(name for each in plot.points.values() for name, one in each.items() if one))
     measures = [one for each in plot.points.values() for one in each.values() if one]
-    ends = [one.value + side * _Z * one.mcse for one in measures for side in (-1, 1)]
-    if plot.factor == 100:
-        ends = [min(max(end, 0), 1) for end in ends]
-    x = Axis.around([plot.reference, *ends], plot.axis, factor=plot.factor)
+    ends = [end for one in measures for end in plot.interval(one)]
+    x = Axis.around([plot.reference, *ends], plot.axis, factor=100 if plot.rates else 1)
     bottom = 4 + len(names) * max(22, 6 * len(plot.points) + 6)
     drawing = Drawing(height=bottom + 28)
     panel = Panel(drawing, x, Axis(-len(names), 0, ()), _LABELS, 4, drawing.width - 8, bottom)
@@ -71,7 +73,7 @@ def _draw(plot: _Plot) -> Drawing:
         for line, name in enumerate(names):
             if one := each.get(name):
                 y = -line - position / (len(keys) + 1)
-                panel.curve([(one.value + side * _Z * one.mcse, y) for side in (-1, 1)], Pen(key.colour))
+                panel.curve([(end, y) for end in plot.interval(one)], Pen(key.colour))
                 panel.points([(one.value, y)], key.symbol or "circle", key.point)
     add_legend(drawing, [Series(key.label, key.colour, key.symbol, None) for key in keys])
     return drawing

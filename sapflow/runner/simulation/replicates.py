@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sapflow.data.trial import Trial
 from sapflow.design.trials import TrialModel, trial_model
 from sapflow.errors import SapflowError
 from sapflow.plan.analyses import Estimand
@@ -48,14 +49,14 @@ class Experiment:
     graph: Graph
     model: TrialModel
 
-    def generator(self, replicate: int) -> np.random.Generator:
+    def draw(self, number: int) -> tuple[Trial, int]:
+        """A replicate's trial, and the seed for its analysis."""
         name = int.from_bytes(hashlib.sha256(self.name.encode(errors="replace")).digest()[:4])
-        return np.random.default_rng(np.random.SeedSequence(self.plan.seed, spawn_key=(name, replicate)))
+        rng = np.random.default_rng(np.random.SeedSequence(self.plan.seed, spawn_key=(name, number)))
+        return self.model.draw(rng), int(rng.integers(2**63))
 
     def replicate(self, number: int) -> Replicate:
-        rng = self.generator(number)
-        seed = int(rng.integers(2**63))
-        estimates, tests = headline(self.plan, self.graph, self.model.draw(rng), seed)
+        estimates, tests = headline(self.plan, self.graph, *self.draw(number))
         outcomes = [self._outcome(name, each) for name, each in estimates.items()]
         return outcomes + [each.reason or [each.p_value] for each in tests.values()]
 
