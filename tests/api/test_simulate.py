@@ -213,3 +213,9 @@ def test_a_resolved_plan_resolves_to_itself(resolve_small, small_plan):
         "by_size": 0,
     }
     assert resolve_small(**spelt).plan == plan
+
+
+def test_a_malformed_address_is_refused_in_words(small_plan):
+    pytest.importorskip("distributed")
+    with pytest.raises(sapflow.SapflowError, match="Cannot reach a Dask scheduler"):
+        sapflow.simulate(small_plan(simulation=SIMULATION), scheduler="nonsense://")

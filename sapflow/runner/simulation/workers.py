@@ -1,5 +1,6 @@
 """Where batches run: in this process, in local processes, or on a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -82,13 +83,15 @@ def _cluster(address: str) -> Iterator[Executor]:
     """Dask gives the batches of a worker that stops to the others."""
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import resolve_address
     except ImportError:
         raise SapflowError("A scheduler needs Dask. Install it with: pip install 'sapflow[dask]'") from None
     try:
+        resolve_address(address)  # A client that is given a malformed address takes long to close.
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
+    except (OSError, ValueError, OverflowError, RuntimeError, TypeError) as error:
         raise SapflowError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address.") from None
-    with client:
+    with _without_tracebacks(), client:
         try:
             client.wait_for_workers(1, timeout=_PATIENCE)
         except TimeoutError:
@@ -97,6 +100,18 @@ def _cluster(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         except (CancelledError, KilledWorker, OSError, RuntimeError, ImportError) as error:
             raise SapflowError(
-                f"The cluster at {address} gave up ({type(error).__name__}: {error}). Check that its scheduler and "
+                f"The cluster at {address} gave up with {error!r}. Check that its scheduler and "
                 "workers are running and have this sapflow installed, then run again to resume."
             ) from None
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs one when it loses its scheduler, which is reported here in words."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
