@@ -7,6 +7,8 @@ from typing import ClassVar
 
 from sapflow.report.figures.drawing import WIDTH, Drawing, text_width
 
+_TABLE_SIZE, _CELL_PADDING = 8, 7  # in points, as style.css has them
+
 
 @dataclass(frozen=True)
 class Paragraph:
@@ -60,18 +62,27 @@ class Table:
     def widths(self) -> list[float]:
         """Percentages: as the columns ask, but never so narrow that a number would be cut in two."""
         least = [0.0] * len(self.columns)
-        for each in self.rows:
+        titles = row(*(column.title if len(column.title) < 10 else "" for column in self.columns))
+        for each in (titles, *self.rows):
             starts = accumulate((cell.span for cell in each.cells), initial=0)
             for start, cell in zip(starts, each.cells, strict=False):
                 if self.columns[start].numeric and cell.span == 1:
-                    widest = max((text_width(word, 8, bold=True) for word in cell.text.split(" ")), default=0)
-                    least[start] = max(least[start], (widest + 7) / WIDTH)
+                    least[start] = max(least[start], (_longest_word(cell, True) + _CELL_PADDING) / WIDTH)
         total = sum(column.width for column in self.columns)
         shares = [max(column.width / total, floor) for column, floor in zip(self.columns, least, strict=True)]
         spare = [share - floor for share, floor in zip(shares, least, strict=True)]
         excess = min((sum(shares) - 1) / (sum(spare) or 1), 0.7)
         shares = [share - excess * room for share, room in zip(shares, spare, strict=True)]
         return [100 * share / sum(shares) for share in shares]
+
+    def overhangs(self, row: Row, percent: float) -> bool:
+        """Whether a row starts with a name too long for a column of this width, which then gets a line of its own."""
+        first = row.cells[0]
+        return first.span == 1 and len(self.columns) > 2 and _longest_word(first, False) > WIDTH * percent / 100
+
+
+def _longest_word(cell: Cell, bold: bool) -> float:
+    return max(text_width(word, _TABLE_SIZE, bold) for word in cell.text.split(" "))
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,7 @@ def _study_methods(w: Writer, power: PowerResult | None) -> Iterator[Block]:
     yield from under("Randomisation", [*design.randomisation(w), *free_text(text.randomisation)])
     size: list[Block] = list(free_text(text.sample_size, required=not power))
     if power:
-        cited = w.cite("guittet") if power.design == "parallel" else ""
-        size = [*calculation(power, cited), *size, *power_figures(power)]
+        size = [*calculation(power, w), *size, *power_figures(power)]
     yield from under("Sample size", size)
     yield from under("Framework", design.framework(w))
     yield from under("Interim analyses and stopping guidance", free_text(text.interim_analyses, required=True))

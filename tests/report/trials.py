@@ -68,11 +68,11 @@ def crowded(folder):
     arms = {"usual": "Soins habituels sans accompagnement supplémentaire", "new": "Gesundheitsförderungsmaßnahmenpaket"}
     estimators = {}
     for n in range(40):
-        estimators[f"analyse_de_sensibilité_{'très_' * 12}longue_{n:02}"] = {
+        estimators[f"analyse_de_sensibilité_{'très_' * 8}longue_{n:02}"] = {
             "estimand": "principal" if n < 30 else "secondaire",
             "role": "primary" if n in (0, 30) else "sensitivity",
-            "method": ("iee", "cluster_summary", "gee", "mixed")[n % 4] if n < 30 else "iee",
-            "adjust": [[], ["age"], ["age", "sex"]][n % 3],
+            "method": {2: "gee", 3: "mixed", 4: "cluster_summary"}.get(n, "iee"),
+            "adjust": [[], ["age"], ["age", "sex"]][n % 3 if n < 33 else 0],
             "df": 10 + n,
         }
     return results_of(

@@ -48,7 +48,7 @@ class Axis:
 
 
 def _label(value: float) -> str:
-    return f"{value:.3g}".replace("-", "−") if value and not 1e-5 < abs(value) < 1e6 else brief(value, 8)
+    return f"{value:.10g}".replace("-", "−") if value and not 1e-5 < abs(value) < 1e9 else brief(value, 11)
 
 
 def _ticks(low: float, high: float, most: int, whole: bool = False) -> list[float]:

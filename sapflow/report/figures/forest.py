@@ -6,7 +6,21 @@ from statistics import median
 
 from sapflow.report.content import Figure, numbered
 from sapflow.report.figures.axis import Axis
-from sapflow.report.figures.drawing import AMBER, BAND, GREEN, INK, LEADING, MUTED, RED, SIZE, Drawing, Pen, wrap
+from sapflow.report.figures.drawing import (
+    AMBER,
+    BAND,
+    GREEN,
+    INK,
+    LEADING,
+    MUTED,
+    RED,
+    SIZE,
+    WIDTH,
+    Drawing,
+    Pen,
+    text_width,
+    wrap,
+)
 from sapflow.report.figures.panel import Panel, Series, add_legend
 from sapflow.report.numbers import Precision
 from sapflow.report.view import with_interval
@@ -18,7 +32,7 @@ MARKERS = {
     "misaligned": Series("Misaligned", RED, "cross", None),
     "companion": Series("Aligned companion, not pre-specified", MUTED, "diamond", None, hollow=True),
 }
-_LABELS, _LEFT, _RIGHT = 186, 198, 385  # the width of labels, and the ends of the axis
+_LABELS, _LEFT = 186, 198  # the width of labels, and where the axis starts
 _TALLEST = 520  # of the rows of one figure, so that it fits a page
 
 
@@ -38,7 +52,7 @@ class Entry:
 
     @property
     def lines(self) -> list[str]:
-        width = (_RIGHT - 30 if self.words else _RIGHT + 90) if self.heading else _LABELS
+        width = (WIDTH - 135 if self.words else WIDTH - 10) if self.heading else _LABELS
         return wrap(self.label, width, bold=self.bold or self.heading, most=2)
 
     @property
@@ -101,8 +115,10 @@ def _words(entry: Entry, scale: Scale) -> str:
 
 
 def _draw(entries: list[Entry], axis: Axis, scale: Scale) -> Drawing:
-    drawing, top = Drawing(), 13.0
-    panel = Panel(drawing, axis, Axis(0, 1, ()), _LEFT, top, _RIGHT, top + sum(each.height for each in entries) + 2)
+    numbers = max(90, *(text_width(_words(each, scale), bold=each.bold) for each in entries if not each.heading))
+    drawing, top = Drawing(width=max(WIDTH, _LEFT + 160 + numbers)), 13.0
+    right = drawing.width - numbers - 12
+    panel = Panel(drawing, axis, Axis(0, 1, ()), _LEFT, top, right, top + sum(each.height for each in entries) + 2)
     drawing.text((drawing.width - 3, 6), f"Estimate ({scale.ci})", "end", bold=True)
     panel.vertical(scale.null, Pen(INK, width=0.6))
     for margin in scale.margins:
@@ -110,12 +126,12 @@ def _draw(entries: list[Entry], axis: Axis, scale: Scale) -> Drawing:
     for entry in entries:
         middle = top + entry.height / 2
         if entry.heading:  # Its band hides the lines, which would run through a long heading.
-            drawing.box(0, top, drawing.width, entry.height, Pen(None, BAND))
+            drawing.box(0, top - 0.3, drawing.width, entry.height, Pen(None, BAND))
         colour = MUTED if entry.marker and entry.marker.hollow else INK
         first = middle - (len(entry.lines) - 1) * SIZE * LEADING / 2
         drawing.text((3 if entry.heading else 8, first), entry.lines, bold=entry.bold or entry.heading, colour=colour)
         if words := _words(entry, scale):
-            drawing.text((drawing.width - 3, middle), wrap(words, 125, most=1), "end", bold=entry.bold, colour=colour)
+            drawing.text((drawing.width - 3, middle), words, "end", bold=entry.bold, colour=colour)
         if entry.found and entry.marker:
             _interval(panel, middle, entry.found, entry.marker)
         top += entry.height

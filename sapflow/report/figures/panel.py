@@ -68,7 +68,7 @@ class Panel:
         self.drawing.line([self.at(*point) for point in points], pen)
 
     def points(self, points: Iterable[Point], symbol: Symbol, pen: Pen, radius: float = 2.4) -> None:
-        self.drawing.symbols([self.at(*point) for point in points], symbol, pen, radius)
+        self.drawing.symbols([self.at(*point) for point in dict.fromkeys(points)], symbol, pen, radius)
 
     def bars(self, edges: Sequence[float], heights: Sequence[float], pen: Pen) -> None:
         bins = zip(edges, edges[1:], heights, strict=False)

@@ -32,10 +32,12 @@ def comparisons(names: Names) -> dict[Comparison, list[str]]:
 
 
 def results_columns(names: Names, comparison: Comparison) -> list[Column]:
+    arms = [names.arm(comparison.intervention), names.control]
+    if any(len(arm) > 30 or any(len(word) > 12 for word in arm.split()) for arm in arms):
+        arms = ["Intervention", "Control"]  # The caption names them.
     return [
         Column("Estimator", 2.55),
-        Column(names.arm(comparison.intervention), 1.3, True),
-        Column(names.control, 1.3, True),
+        *(Column(arm, 1.4, True) for arm in arms),
         Column("Estimate", 1, True),
         Column(confidence(names.plan.alpha), 1.7, True),
         Column("p", 0.9, True),

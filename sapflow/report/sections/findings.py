@@ -27,13 +27,13 @@ def headline_findings(findings: Sequence[Finding]) -> tuple[list[tuple[str, str,
         severity, shown = alike[0].severity, _IN_FULL[alike[0].severity]
         messages = [each.message for each in alike[:shown]]
         if rest := alike[shown:]:
-            subjects = listed(dict.fromkeys(each.subject for each in rest), most=_NAMED)
+            subjects = listed(dict.fromkeys(f"'{each.subject}'" for each in rest), most=_NAMED)
             messages[-1] += f" There {'is' if len(rest) == 1 else 'are'} {len(rest)} more like it, for {subjects}."
         lines += [(str(severity), f"{SEVERITIES[severity]} {alike[0].rule}.", message) for message in messages]
     notes = sum(each.severity == "note" and not each.waived for each in findings)
     waived = sum(bool(each.waived) for each in findings)
     others = [counted(count, noun) for count, noun in ((notes, "note"), (waived, "waived finding")) if count]
-    rest_of_them = f"Under “Findings”: {listed([*(['the fixes'] if lines else []), *others])}."
+    rest_of_them = f"The section “Findings” gives {listed([*(['the fixes'] if lines else []), *others])}."
     return lines, rest_of_them if lines else f"None. {rest_of_them if others else ''}".strip()
 
 

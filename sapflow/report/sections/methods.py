@@ -7,6 +7,7 @@ from sapflow.report.numbers import listed
 from sapflow.report.prose import design, estimators, further
 from sapflow.report.prose.names import STANDINGS
 from sapflow.report.prose.writer import Writer
+from sapflow.report.sections.sample_size import justification
 from sapflow.report.view import View
 
 
@@ -18,12 +19,16 @@ def methods_blocks(view: View) -> Iterator[Block]:
             _joined(*design.design(w), *design.randomisation(w), *design.populations(w), *design.outcomes(w)),
             *design.estimands(w),
         ],
+        "Sample size": [justification(power, w)] if (power := view.results.sample_size) else [],
         "Estimation": [*estimators.estimators(w), *further.randomisation_inference(w), *_departures(view)],
         "Hypotheses": [_joined(*design.framework(w), *design.levels(w)), *further.subgroups(w)],
         "Missing data": list(further.missing_data(w)),
-        "Cluster size and description": [*further.cluster_size(w), *further.companions(w, companions)],
+        "Cluster size and description": [
+            *further.cluster_size(w),
+            *further.companions(w, companions),
+            _joined(*design.description(w), _software(view)),
+        ],
     }
-    parts["Cluster size and description"].append(_joined(*design.description(w), _software(view)))
     for heading, paragraphs in parts.items():
         yield from under(heading, paragraphs, minor=True)
     yield from under("References", w.references(), minor=True)

@@ -1,6 +1,7 @@
 """What CONSORT asks of a cluster trial: flow, baseline, outcomes, numbers analysed and the ICC."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Literal
 
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
@@ -34,7 +35,8 @@ def _baseline(view: View, level: Literal["cluster", "participant"]) -> Table:
         ]
     for characteristic in view.results.baseline:
         if characteristic.level == level:
-            rows += _characteristic(view, characteristic)
+            *first, last = _characteristic(view, characteristic)
+            rows += [*(replace(each, style="lead") if len(first) < 8 else each for each in first), last]
     notes = (
         ["Percentages are of those with a recorded value."] if any("%" in each.cells[0].text for each in rows) else []
     )
@@ -150,10 +152,11 @@ def _set(view: View, found: AnalysisSetResult) -> Iterator[Row]:
     def analysed(flow: ArmFlow) -> str:
         return brief(flow.participants) + ("" if flow.clusters is None else f" ({flow.clusters:,})")
 
+    everything = set(found.used_by) >= {*view.plan.estimators, *view.plan.diagnostics}
     scope = view.names.scope(found.outcome, found.population, found.intervention)
     yield group(
         scope + (f", with {view.names.covariate_list(found.covariates)}" if found.covariates else ""),
-        f"Used by {listed(found.used_by)}",
+        f"Used by {'every analysis' if everything else listed(found.used_by)}",
     )
     yield line(Cell("Analysed"), analysed)
     if any(flow.outcomes_missing for flow in found.arms.values()):

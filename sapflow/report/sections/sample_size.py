@@ -7,6 +7,7 @@ from sapflow.design.power_words import HEADINGS
 from sapflow.report.content import Block, Column, Paragraph, Row, Table, row
 from sapflow.report.numbers import ABSENT, Precision, brief, fixed, listed, percent, stated
 from sapflow.report.power_figures import power_figures
+from sapflow.report.prose.writer import Writer
 from sapflow.report.view import View
 from sapflow.runner.trial_records import OutcomeDescription
 
@@ -14,9 +15,17 @@ _SOURCE = "Guittet et al. (2006)"
 _LONGEST = 60  # rows of a grid; `sapflow power` prints them all
 
 
-def calculation(power: PowerResult, citation: str = "") -> Iterator[Block]:
+def justification(power: PowerResult, w: Writer | None = None) -> Paragraph:
+    """With a writer, its source is cited."""
+    method = (
+        power.method.replace(_SOURCE, _SOURCE + w.cite("guittet")) if w and _SOURCE in power.method else power.method
+    )
+    return Paragraph(f"{(power.planned or power.rows[0]).sentence} {method}")
+
+
+def calculation(power: PowerResult, w: Writer | None = None) -> Iterator[Block]:
     first = power.planned or power.rows[0]
-    yield Paragraph(f"{first.sentence} {power.method.replace(_SOURCE, _SOURCE + citation)}")
+    yield justification(power, w)
     if len(power.rows) > 1:
         answers = ["clusters", "cluster_size", "participants_per_arm", "clustered", "unclustered", "power"]
         keys = [
