@@ -54,6 +54,8 @@ class Sizes(Block):
             raise ValueError(f"The distribution {self.distribution} takes {keys}. Give just that.")
         if self.range and self.range[0] > self.range[1]:
             raise ValueError("Give the least size first.")
+        if self.expected * (self.share_of_participants or 1) / (self.share_of_clusters or 1) > LARGEST_CLUSTER:
+            raise ValueError(f"The large clusters are past the limit of {LARGEST_CLUSTER:,}. Make them smaller.")
         if self.balanced and self.distribution not in ("poisson", "two_stratum"):
             raise ValueError("`balanced` applies to poisson and two_stratum sizes. Remove it.")
         return self

@@ -1,0 +1,1 @@
+"""Published simulation studies, run again with sapflow. All data are simulated."""

@@ -1,0 +1,21 @@
+"""Reproduce the published simulation studies, and print the tables of docs/validation.md as Markdown."""
+
+import argparse
+import os
+from importlib import import_module
+
+PARTS = ("guittet", "blette", "li", "missing_data")  # Each module has `main()`.
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    parser.add_argument("--only", choices=PARTS, action="append", metavar="NAME", help=", ".join(PARTS))
+    chosen = parser.parse_args().only or PARTS
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")  # before numpy is imported
+    for name in chosen:
+        print(f"## {name}\n", flush=True)
+        import_module(f"validation.{name}").main()
+
+
+if __name__ == "__main__":
+    main()
