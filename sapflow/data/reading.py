@@ -23,6 +23,7 @@ _COMPRESSIONS: dict[bytes, tuple[str, Callable[..., Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
+    b"": ("", open),
 }
 
 
@@ -65,7 +66,7 @@ def _read_file(path: Path, stated: DataFile, wanted: Sequence[str] | None, words
     check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(8)
-    compression, decompress = next((way for mark, way in _COMPRESSIONS.items() if start.startswith(mark)), ("", open))
+    compression, decompress = next(way for mark, way in _COMPRESSIONS.items() if start.startswith(mark))
     opener: Opener = partial(decompress, path.absolute(), "rb")
     with opener() as file:
         native = format_of(file.read(32))

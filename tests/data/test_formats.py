@@ -93,6 +93,12 @@ def test_the_example_reads_the_same(example, tmp_path, way):
     assert trial.findings == expected.findings
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
+def test_the_examples_plan_reads_the_same(example, tmp_path, encoding):
+    (tmp_path / "plan.yaml").write_text(example[0].source.text, encoding, newline="\r\n")
+    assert read_plan(tmp_path / "plan.yaml").plan == example[0].plan
+
+
 def test_a_dataframe_reads_the_same_and_is_left_alone(example):
     resolved, expected, frame = example
     for given in (

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import zipfile
 
+import openpyxl
 import pytest
 
 from sapflow import limits
+from sapflow.plan.sample_size import GRID_ROWS
 from tests.data.trials import PLAN, refusal, table
 
 CAPPED = """
@@ -33,11 +35,14 @@ def write_excesses(folder):
     head = gzip.compress(b"site,arm,y\n")
     aliases = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 20))
     diagnostics = {"d": {"outcome": "y", "test": "randomisation", "permutations": 10**12}}
+    many = list(range(2, 1000))
+    grid = {"design": "parallel", "effect": many, "sd": many, "icc": 0.02, "clusters": many, "power": 0.8}
     contents = {
         "large.yaml": (b"#" * (limits.PLAN_BYTES + 1), limits.PLAN_BYTES),
         "deep.yaml": (b"- " * 100_000 + b"x", limits.PLAN_DEPTH),
         "aliases.yaml": (aliases.encode(), limits.PLAN_VALUES),
         "permutations.yaml": (json.dumps(PLAN | {"diagnostics": diagnostics}).encode(), limits.PERMUTATIONS),
+        "grid.yaml": (json.dumps(PLAN | {"sample_size": grid}).encode(), GRID_ROWS),
         "rows.gz": (head + gzip.compress(b"1,gel,1\n" * 500_000) * 1000, limits.ROWS),
         "line.gz": (head + gzip.compress(b"1" * 4_000_000) * 1000, limits.LINE_BYTES),
         "bytes.gz": (head + gzip.compress((b"1" * 9999 + b"\n") * 400) * 1000, limits.DATA_BYTES),
@@ -49,6 +54,9 @@ def write_excesses(folder):
     with zipfile.ZipFile(folder / "workbook.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
         archive.filelist[0].file_size = limits.DATA_BYTES + 1
+    book = openpyxl.Workbook()  # Two cells, in opposite corners.
+    book.active["A1"] = book.active["XFD1048576"] = "site"
+    book.save(folder / "corners.xlsx")
     return {name: limit for name, (_, limit) in contents.items()} | {"workbook.xlsx": limits.DATA_BYTES}
 
 
@@ -57,8 +65,14 @@ def test_each_limit_refuses_under_a_cap(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     (tmp_path / "plan.yaml").write_text(json.dumps(PLAN | {"covariates": {"x": {"type": "categorical"}}}))
     expected = write_excesses(tmp_path)
-    command = [sys.executable, "-c", CAPPED, *(str(tmp_path / name) for name in ("plan.yaml", *expected))]
+    command = [
+        sys.executable,
+        "-c",
+        CAPPED,
+        *(str(tmp_path / name) for name in ("plan.yaml", "corners.xlsx", *expected)),
+    ]
     messages = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert "too large" in messages["corners.xlsx"]
     for name, limit in expected.items():
         assert f" {limit}" in messages[name].replace(",", ""), messages[name]
 
