@@ -20,6 +20,7 @@ from sapflow.stats.pooling import pool
 from sapflow.stats.records import ARM, Estimate, Model
 from sapflow.stats.sample import Sample
 from sapflow.stats.weighting import weighted_samples
+from validation.common import table
 
 Kind = Literal["continuous", "binary"]
 
@@ -73,7 +74,7 @@ def complete_cases(sample: Sample) -> list[Estimate]:
 
 def weighting(sample: Sample, predictors: Floats) -> list[Estimate]:
     weighted = weighted_samples(sample, predictors, np.arange(sample.clusters))
-    samples = [weighted.sample, *map(weighted.without, weighted.left_out)]
+    samples = [weighted.sample, *map(weighted.without, range(sample.clusters))]
     values = np.array([[fitting.fit(each, model).coefficients[ARM] for each in samples] for model in MODELS])
     return [jackknife_estimate(row[0], row[1:]) for row in values]
 
@@ -93,23 +94,22 @@ def every_method(kind: Kind, rng: np.random.Generator) -> dict[str, list[Estimat
     }
 
 
-def performance(estimates: list[Estimate], truth: float) -> str:
+def performance(estimates: list[Estimate], truth: float) -> list[str]:
     """Bias, the actual and the estimated standard error, and coverage, with Monte Carlo errors in brackets."""
     values, trials = np.array([estimate.value for estimate in estimates]), len(estimates)
     spread, se = values.std(ddof=1), np.sqrt(np.mean([estimate.se**2 for estimate in estimates]))
     coverage = np.mean([low <= truth <= high for low, high in (interval(estimate, 0.05) for estimate in estimates)])
-    return (
-        f"{values.mean() - truth:+.3f} ({spread / np.sqrt(trials):.3f}) | {spread:.3f} | {se:.3f} | "
-        f"{100 * coverage:.1f} ({100 * np.sqrt(coverage * (1 - coverage) / trials):.1f})"
-    )
+    return [
+        f"{values.mean() - truth:+.3f} ({spread / np.sqrt(trials):.3f})",
+        f"{spread:.3f}",
+        f"{se:.3f}",
+        f"{100 * coverage:.1f} ({100 * np.sqrt(coverage * (1 - coverage) / trials):.1f})",
+    ]
 
 
 def main() -> None:
-    print(f"{TRIALS} simulated trials of {CLUSTERS} clusters; Monte Carlo errors in brackets.\n")
-    print("| Outcome | Average (truth) | Method | Bias | Empirical SE | Estimated SE | Coverage, % |")
-    print("|---|---|---|---|---|---|---|")
     kinds: tuple[Kind, ...] = ("continuous", "binary")
-    failures = []
+    rows, failures = [], []
     for seed, kind in enumerate(kinds):
         rng, trials = np.random.default_rng(seed), []
         for _ in range(TRIALS):
@@ -119,8 +119,13 @@ def main() -> None:
                 failures.append(f"A {kind} trial is left out. {error}")
         for (index, truth), method in product(enumerate(true_differences(kind)), trials[0]):
             figures = performance([trial[method][index] for trial in trials], truth)
-            print(f"| {kind} | {MODELS[index].weights} ({truth:.3f}) | {method} | {figures} |", flush=True)
-    print("", *failures or ["No analysis failed."], sep="\n")
+            rows.append([kind, f"{MODELS[index].weights} ({truth:.3f})", method, *figures])
+    table(
+        f"{TRIALS} simulated trials of {CLUSTERS} clusters for each outcome; Monte Carlo errors in brackets.",
+        ["Outcome", "Average (truth)", "Method", "Bias", "Empirical SE", "Estimated SE", "Coverage, %"],
+        rows,
+    )
+    print(*failures or ["No analysis failed."], "", sep="\n")
 
 
 if __name__ == "__main__":

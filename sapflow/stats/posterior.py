@@ -149,11 +149,16 @@ class _Chains:
         self.sd = np.where(accepted & (proposed > 0), proposed, self.sd)
 
     def _likelihood(self, log_odds: Floats) -> tuple[Floats, Floats]:
-        """Each row's log-likelihood, and its derivative."""
-        y, count = self.data.y[:, None], self.data.count[:, None]
-        log_odds = np.minimum(log_odds, 500)
-        total = 1 + np.exp(log_odds)
-        return count * (y * log_odds - np.log(total)), count * (y - 1 + 1 / total)
+        """Each row's log-likelihood, and its derivative. Overwrites `log_odds`: most of the time is spent here."""
+        sign, count = 1 - 2 * self.data.y[:, None], self.data.count[:, None]
+        log_odds *= sign
+        odds_against = np.exp(np.minimum(log_odds, 500, out=log_odds), out=log_odds)
+        total = odds_against + 1
+        score = np.divide(odds_against, total, out=odds_against)
+        score *= -sign * count
+        value = np.log(total, out=total)
+        value *= -count
+        return value, score
 
     def _without_clusters(self) -> tuple[Floats, Floats]:
         """Near the mode of an ordinary logistic model, and each row's information there."""

@@ -64,7 +64,7 @@ def effect_test(
 
     data = np.column_stack([sample.size, sample.means, sample.covariate_means])
     batches = allocations.batches(data, permutations, rng)
-    null = _Null(sample, "identity" if transformed else link, summaries, arm_weights, covariates)
+    null = _Null(sample, "identity" if transformed else link, summaries, weight, arm_weights, covariates)
     parts = [_contrasts(null.basis, arm_weights, arms) for arms in batches]
     differences, covariances = (np.concatenate(part) for part in zip(*parts, strict=True))
     exact = allocations.exact(permutations)
@@ -84,7 +84,9 @@ def effect_test(
 class _Null:
     """The clusters' residuals under each hypothesised effect: `basis @ mixture(effect)`, apart from a constant."""
 
-    def __init__(self, sample: Sample, link: Link, summaries: Floats, arm_weights: Floats, covariates: Floats) -> None:
+    def __init__(
+        self, sample: Sample, link: Link, summaries: Floats, weight: Floats, arm_weights: Floats, covariates: Floats
+    ) -> None:
         in_arm = np.array([1 - sample.arm, sample.arm])
         if in_arm.sum(axis=1).min() < 2:
             raise FitError("A randomisation test needs at least two analysed clusters in each arm.")
@@ -94,10 +96,7 @@ class _Null:
         self.means = weights @ summaries / weights.sum(axis=1)
         self.shares = weights.sum(axis=1) / weights.sum()
         basis = np.column_stack([*(in_arm * (summaries - self.means[:, None])), sample.arm])
-        # These weights are the same under every allocation, as the test needs, and under equal ones are the estimand's.
-        self.basis = _residuals(
-            basis, covariates, 1 / np.sum(1 / np.where(arm_weights > 0, arm_weights, np.inf), axis=0)
-        )
+        self.basis = _residuals(basis, covariates, weight)
         self.observed = _contrasts(self.basis, arm_weights, sample.arm[None])
         self.rounding = 1e-10 * np.abs(summaries).max()
         if self.observed[0][0, 2] < 1e-8:

@@ -35,8 +35,6 @@ class _Response:
 @dataclass(frozen=True, eq=False)
 class Weighted:
     sample: Sample  # the observed rows, in the clusters that have any
-    units: Ints  # the unit of each of its clusters, numbered from 0 without gaps
-    left_out: Ints  # what the jackknife passes to `without`: every enrolled unit, since all inform the weights
     largest: float
     notes: tuple[str, ...]
     _enrolled: Sample
@@ -44,7 +42,7 @@ class Weighted:
     _models: tuple[_Response, ...]
 
     def without(self, unit: int) -> Sample:
-        """The weighted sample without one of the units in `left_out`, with the weights estimated afresh."""
+        """The weighted sample without an enrolled unit, even one with no outcome, and its weights estimated afresh."""
         kept = self._row_units != unit
         observed = np.isfinite(self._enrolled.y)
         probability = np.ones(len(kept))
@@ -88,8 +86,6 @@ def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Seq
         )
     return Weighted(
         _reweighted(sample, observed, probability),
-        np.unique(units[present], return_inverse=True)[1],
-        np.unique(units),
         largest,
         tuple(notes),
         sample,

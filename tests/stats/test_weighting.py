@@ -27,7 +27,7 @@ def losing(rows):
 def test_weights_and_their_refits_match_glm():
     weighted = weighted_samples(SAMPLE, PREDICTORS, UNITS)
     assert differences(weighted.sample) == pytest.approx(R["weighting"]["full"])
-    refits = np.array([differences(weighted.without(unit)) for unit in weighted.left_out])
+    refits = np.array([differences(weighted.without(unit)) for unit in UNITS])
     assert refits == pytest.approx(np.array(R["weighting"]["without"]))
     assert weighted.largest == weighted.sample.count.max()
 
@@ -36,7 +36,6 @@ def test_a_cluster_with_no_outcome_is_named_and_sizes_stay_as_enrolled():
     weighted = weighted_samples(SAMPLE, PREDICTORS, UNITS)
     assert any("'c6'" in note for note in weighted.notes)
     assert weighted.sample.size.tolist() == np.delete(SAMPLE.size, 5).tolist()
-    assert weighted.units.tolist() == list(range(23))
 
 
 def test_leaving_out_a_pair_is_weighting_afresh_without_it():
