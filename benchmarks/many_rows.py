@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from multiprocessing import get_context
+from pathlib import Path
 
 from benchmarks.measure import Row, at_most, timed_in_turn
 from benchmarks.trials import coefficient, simulate, standardised
@@ -17,10 +18,12 @@ from sapflow.stats.records import Model
 def run() -> Iterator[Row]:
     methods = ("iee", "cluster_summary", "gee", "mixed")
     for standardise, link, method in product((False, True), ("identity", "logit"), methods):
-        model = Model(method, link, "cluster" if standardise and method == "cluster_summary" else "participant")
+        weights = "cluster" if standardise and method == "cluster_summary" else "participant"
+        laplace = standardise and (method, link) == ("mixed", "logit")  # Fifteen points would take minutes more.
+        model = Model(method, link, weights, quadrature_points=1 if laplace else 15)
         with ProcessPoolExecutor(1, get_context("spawn")) as process:  # A new process has its own peak of memory.
             small, large, gigabytes = process.submit(_measure, model, standardise).result()
-        name = f"{'linear' if link == 'identity' else 'logistic'} `{method}`"
+        name = f"{'linear' if link == 'identity' else 'logistic'} `{method}`{' (Laplace)' if laplace else ''}"
         work = f"{'Standardisation' if standardise else 'One fit'}, {name}; 1,000,000 rows"
         row = at_most(work, large, "100,000 rows", small, 12)
         result, target = f"{row.result}; {gigabytes:.2f} GB", f"{row.target}; 2 GB"
@@ -32,5 +35,11 @@ def _measure(model: Model, standardise: bool) -> tuple[float, float, float]:
     analyse = standardised if standardise else partial(coefficient, choice=variance)
     kind = "continuous" if model.link == "identity" else "binary"
     small, large = timed_in_turn(*(partial(analyse, simulate(kind, 100, rows, 5), model) for rows in (10**5, 10**6)))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return small, large, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return small, large, _peak_bytes() / 1e9
+
+
+def _peak_bytes() -> int:
+    if sys.platform != "linux":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux, ru_maxrss starts from the parent's peak.
+    return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])

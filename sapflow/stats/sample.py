@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
+from itertools import pairwise, starmap
 from typing import Any, Concatenate, Literal, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,8 @@ from sapflow.stats.arrays import Bools, Floats, Ints
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+SPAN_ROWS = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,13 @@ class Sample:
         """The first row of each cluster."""
         return np.searchsorted(self.cluster, np.arange(self.clusters))
 
+    @cached_property
+    def spans(self) -> list[tuple[slice, slice]]:
+        """Runs of whole clusters, each with its rows, that are short enough to stay in the processor's cache."""
+        firsts = sorted(set(self.cluster[::SPAN_ROWS].tolist()))
+        clusters, rows = [*firsts, self.clusters], [*self.starts[firsts].tolist(), len(self.y)]
+        return list(zip(starmap(slice, pairwise(clusters)), starmap(slice, pairwise(rows)), strict=True))
+
     def totals(self, values: Floats) -> Floats:
         """Sums over each cluster's rows, along the first axis."""
         return np.add.reduceat(values, self.starts, axis=0)
@@ -71,11 +81,14 @@ class Sample:
     def covariate_means(self) -> Floats:
         """(M, k) means over each cluster's participants."""
         first = self.x[self.starts]  # Sums of differences keep their digits, and are exact for a constant.
-        differences = self.x - first[self.cluster]
-        differences *= self.count[:, None]
-        means = first + self.totals(differences) / self.participants[:, None]
+        sums, squares = np.empty_like(first), np.zeros(len(self.columns))
+        for clusters, rows in self.spans:
+            differences = (self.x[rows] - first.take(self.cluster[rows], axis=0)) * self.count[rows, None]
+            sums[clusters] = np.add.reduceat(differences, self.starts[clusters] - rows.start)
+            squares += np.einsum("nk,nk->k", differences, differences)
+        means = first + sums / self.participants[:, None]
         # Means that differ only by the rounding of their terms, as for a covariate centred by cluster, are equal.
-        spread = np.sqrt(np.einsum("nk,nk->k", differences, differences) / (self.count @ self.count))
+        spread = np.sqrt(squares / (self.count @ self.count))
         return np.where(np.ptp(means, axis=0) <= 1e-10 * spread + 1e-14 * np.abs(means[0]), means[0], means)
 
     @cached_property

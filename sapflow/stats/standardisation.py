@@ -34,8 +34,10 @@ def with_context(sample: Sample) -> Sample:
     candidates = np.flatnonzero(~sample.constant_within & (np.ptp(means, axis=0) > 0))
     if not len(candidates):
         return sample
-    x = np.hstack((sample.x, means[:, candidates][sample.cluster]))
-    correlation = _correlation(x)
+    x, context = np.empty((len(sample.y), k + len(candidates))), means[:, candidates]
+    for _, rows in sample.spans:
+        x[rows, :k], x[rows, k:] = sample.x[rows], context.take(sample.cluster[rows], axis=0)
+    correlation = _correlation(sample, x, np.hstack((means, context)).mean(axis=0))
     kept = list(range(k))
     for column in range(k, x.shape[1]):
         if not is_collinear(correlation[np.ix_([*kept, column], [*kept, column])]):
@@ -90,10 +92,13 @@ def contrast(means: Floats, link: Link) -> Floats:
     return np.asarray(linked[..., 1] - linked[..., 0])
 
 
-def _correlation(x: Floats) -> Floats:
-    centred = x - x[0]
-    centred -= centred.mean(axis=0)
-    cross = centred.T @ centred
+def _correlation(sample: Sample, x: Floats, near_mean: Floats) -> Floats:
+    sums, cross = np.zeros(len(near_mean)), np.zeros((len(near_mean), len(near_mean)))
+    for _, rows in sample.spans:
+        centred = x[rows] - near_mean
+        sums += np.ones(len(centred)) @ centred
+        cross += centred.T @ centred
+    cross -= np.outer(sums, sums) / len(x)
     spread = np.sqrt(np.maximum(cross.diagonal(), np.finfo(float).tiny))
     return np.asarray(cross / spread / spread[:, None])
 

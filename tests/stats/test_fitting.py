@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 
 from sapflow.errors import FitError
 from sapflow.stats import fitting, variance
-from sapflow.stats.fits import rows
 from sapflow.stats.records import Model
 from tests.stats.reference.cases import BLOCKS, CLUSTER, DATA, EACH, R, build, case, every_case, take, trial
 
@@ -77,7 +76,7 @@ def test_a_count_stands_for_repeated_rows(name):
 @every_case
 def test_slabs_and_batches_change_nothing(name, monkeypatch):
     whole = summary(*case(name))
-    monkeypatch.setattr(rows, "SLAB_ROWS", 35)
+    monkeypatch.setattr("sapflow.stats.sample.SPAN_ROWS", 35)
     monkeypatch.setattr(fitting, "_batch_size", lambda sample, model: 5)
     assert_allclose(summary(*case(name)), whole, atol=1e-8)
 

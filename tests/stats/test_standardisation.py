@@ -77,7 +77,10 @@ def test_predictions_average_over_the_random_intercept(deviation):
     assert standardise(*arguments, "approximate").means[0, 0] == pytest.approx(approximate)
 
 
-def test_context_adds_only_means_that_say_something_new():
+@pytest.mark.parametrize("span", [35, 1000])
+def test_context_adds_only_means_that_say_something_new(span, monkeypatch):
+    monkeypatch.setattr("sapflow.stats.sample.SPAN_ROWS", span)
+
     def by_cluster(values):
         return (np.bincount(CLUSTER, values) / np.bincount(CLUSTER))[CLUSTER]
 

@@ -10,7 +10,6 @@ from sapflow.stats.fits.basis import Basis, basis_of
 from sapflow.stats.records import Link
 from sapflow.stats.sample import Sample, per_sample
 
-SLAB_ROWS = 8192
 _CALL_COST = 1500  # Elementwise products that take as long as one call of a matrix product.
 
 
@@ -72,15 +71,13 @@ def _rows(sample: Sample, linear: bool) -> Rows:
     if not linear:
         sample = _collapsed(sample)
     outcome, weight = sample.y / sample.exposure, sample.count * sample.exposure
-    origin = float(outcome[0] + weight @ (outcome - outcome[0]) / weight.sum()) if linear else 0.0
-    outcome -= origin
+    origin = float(min(max(weight @ outcome / weight.sum(), outcome.min()), outcome.max())) if linear else 0.0
+    outcome -= origin  # Kept within the range, so that a constant outcome becomes exactly zero.
     edges = np.concatenate((sample.starts, [len(outcome)]))
-    groups = _slab_clusters(sample)
-    spans = [slice(edges[group.start], edges[group.stop]) for group in groups]
-    blocks, centre, covariance = _centred_columns(sample, spans)
+    blocks, centre, covariance = _centred_columns(sample)
     basis = basis_of(centre, covariance, origin, sample.columns)
     slabs = []
-    for group, span, block in zip(groups, spans, blocks, strict=True):
+    for (group, span), block in zip(sample.spans, blocks, strict=True):
         block[1:] = basis.inverse_root[1:, 1:].T @ block[1:]
         starts, stops = edges[group], edges[1:][group]
         by_row = outcome[span], sample.count[span], sample.exposure[span], weight[span]
@@ -88,25 +85,21 @@ def _rows(sample: Sample, linear: bool) -> Rows:
     return Rows(basis, tuple(slabs))
 
 
-def _slab_clusters(sample: Sample) -> list[slice]:
-    firsts = sorted(set(sample.cluster[::SLAB_ROWS].tolist()))
-    return [slice(first, stop) for first, stop in pairwise([*firsts, sample.clusters])]
-
-
-def _centred_columns(sample: Sample, spans: list[slice]) -> tuple[list[Floats], Floats, Floats]:
+def _centred_columns(sample: Sample) -> tuple[list[Floats], Floats, Floats]:
     """The transposed design matrix of each span, centred but for the intercept, with the means and covariances."""
     first = np.concatenate((sample.arm[:1], sample.x[0]))
-    share = sample.count / sample.count.sum()
-    blocks = [np.empty((len(first) + 1, span.stop - span.start)) for span in spans]
+    spans, total = [rows for _, rows in sample.spans], sample.participants.sum()
+    store = np.empty((len(sample.y), len(first) + 1))  # One large allocation takes far fewer page faults than many.
+    blocks = [store[span].reshape(len(first) + 1, -1) for span in spans]
     shift, covariance = np.zeros(len(first)), np.zeros((len(first), len(first)))
     for span, block in zip(spans, blocks, strict=True):
         block[0], block[1], block[2:] = 1, sample.arm[sample.cluster[span]], sample.x[span].T
         block[1:] -= first[:, None]  # Exact for a constant, and for values that share a distant origin.
-        shift += block[1:] @ share[span]
+        shift += block[1:] @ sample.count[span] / total
     centre = first + shift
     for span, block in zip(spans, blocks, strict=True):
         block[1:] -= (centre - first)[:, None]
-        covariance += (block[1:] * share[span]) @ block[1:].T
+        covariance += (block[1:] * sample.count[span]) @ block[1:].T / total
     return blocks, centre, covariance
 
 
