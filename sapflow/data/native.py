@@ -22,6 +22,9 @@ from sapflow import limits
 from sapflow.data.table import Table, Unreadable
 from sapflow.plan.sources import DataFile
 
+# A reader written in Rust can hang if it prints a backtrace when memory has run out.
+_CHILD_SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"}
+
 
 @dataclass(frozen=True)
 class Format:
@@ -66,7 +69,7 @@ def read_apart(request: Request) -> Table:
             input=pickle.dumps(request),
             capture_output=True,
             timeout=limits.READER_SECONDS,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))} | _CHILD_SETTINGS,
         )
     except subprocess.TimeoutExpired:
         found = f"Reading it took more than {limits.READER_SECONDS} seconds, the limit."
