@@ -9,7 +9,7 @@ from sapflow.clock import timestamp
 from sapflow.design.power import solve
 from sapflow.errors import PlanError
 from sapflow.plan.meaning import fingerprint, pinned
-from sapflow.planner.resolve import read_plan
+from sapflow.planner.resolve import Resolved, read_plan
 from sapflow.report.branding import load_branding
 from sapflow.report.document import document_page
 from sapflow.report.files import DEFAULT_FORMATS, Written, chosen_formats, page_files
@@ -37,7 +37,15 @@ def document(
     branding = load_branding(resolved.plan.report, path.parent, {"logo": logo, "css": css, "templates": templates})
     reviewed, created, stem = review(resolved), timestamp(), f"{path.stem}-document"
     power = solve(resolved.plan) if resolved.plan.sample_size else None
-    page = document_page(resolved, reviewed, power, fingerprint(pinned(resolved.plan, resolved.source)), created)
+    page = document_page(resolved, reviewed, power, _fingerprint(resolved), created)
     rendered = page_files(page, stem, wanted, branding, {path.name: resolved.source.text.encode()}, created)
     ok = not any(each.severity == "error" and not each.waived for each in reviewed.findings)
     return rendered.write(path.parent if out is None else Path(out), [f"{stem}.{each}" for each in wanted], ok, [path])
+
+
+def _fingerprint(resolved: Resolved) -> str | None:
+    """None where the allocation space cannot be read: a draft is often written before that is made."""
+    try:
+        return fingerprint(pinned(resolved.plan, resolved.source))
+    except PlanError:
+        return None

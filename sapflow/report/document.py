@@ -23,7 +23,7 @@ from sapflow.version import __version__
 
 
 def document_page(
-    resolved: Resolved, review: Review, power: PowerResult | None, fingerprint: str, created: str
+    resolved: Resolved, review: Review, power: PowerResult | None, fingerprint: str | None, created: str
 ) -> Page:
     plan, names = resolved.plan, Names(resolved.plan)
     w = Writer(names, "will be", "will be")
@@ -38,11 +38,12 @@ def document_page(
         "findings": ("Findings", findings_blocks(plan, review.findings)),
         "plan": ("The plan’s file", iter([Listing(resolved.source.text)])),
     }
+    identity = f"Fingerprint {fingerprint[:12]}…" if fingerprint else "Draft, with no fingerprint"
     return Page(
         plan.title,
         "Statistical analysis plan",
         [Section(name, title, list(blocks)) for name, (title, blocks) in contents.items()],
-        footer=f"Fingerprint {fingerprint[:12]}…; written {created[:10]} with sapflow {__version__}",
+        footer=f"{identity}; written {created[:10]} with sapflow {__version__}",
         paper=plan.report.paper,
         template="document.html",
         context={"summary": cover(names, review)},

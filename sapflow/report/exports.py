@@ -8,6 +8,8 @@ from sapflow.report.content import Figure, Table
 from sapflow.report.figures.png import as_png
 from sapflow.report.figures.svg import as_svg
 
+_MARGIN = 6  # points
+
 
 def figure_files(figures: Iterable[Figure], mark: str | None = None) -> dict[str, bytes]:
     """`NAME.svg` and `NAME.png` for each, with `mark` written below."""
@@ -17,7 +19,7 @@ def figure_files(figures: Iterable[Figure], mark: str | None = None) -> dict[str
         if mark:
             drawing = replace(drawing, height=drawing.height + 18, marks=list(drawing.marks))
             drawing.text((drawing.width / 2, drawing.height - 8), mark, "middle", size=9, bold=True)
-        files |= {f"{figure.name}.svg": as_svg(drawing), f"{figure.name}.png": as_png(drawing)}
+        files |= {f"{figure.name}.svg": as_svg(drawing, _MARGIN), f"{figure.name}.png": as_png(drawing, _MARGIN)}
     return files
 
 

@@ -71,6 +71,12 @@ def test_a_draft_needs_a_design_and_nothing_more(tmp_path, capsys):
     assert "needs a `design`" in capsys.readouterr().err
 
 
+def test_a_constrained_design_is_documented_before_its_space_exists(tmp_path):
+    arm = {"column": "arm", "control": "usual", "intervention": "new"}
+    design = {"cluster": "site", "arm": arm, "randomisation": {"scheme": "constrained", "space": "space.csv"}}
+    assert "None yet" in read(write_plan(tmp_path, design=design))["administration"]
+
+
 @pytest.mark.parametrize("text", ["One that\nwraps.\n\nTwo.", "One that wraps.\nTwo.\n"])
 def test_paragraphs_are_found_in_both_of_yamls_styles(text):
     assert [each.text for each in free_text(text)] == ["One that wraps.", "Two."]

@@ -97,19 +97,17 @@ def test_every_page_of_a_blind_run_is_marked_on_letter_paper(tmp_path):
     assert [round(float(side)) for side in pdf.pages[-1].mediabox[2:]] == [612, 792]
 
 
-def test_output_repeats_byte_for_byte_and_is_rebuilt_without_data(tmp_path):
+def test_output_repeats_byte_for_byte_and_is_rebuilt_without_data(tmp_path, monkeypatch):
     require_pango()
     plan = write_plan(tmp_path, data={"path": "trial.csv"})
     simulated().to_csv(tmp_path / "trial.csv", index=False)
 
-    def call(seed, *words):
-        environment = os.environ | {"SOURCE_DATE_EPOCH": "1700000000", "PYTHONHASHSEED": seed}
-        subprocess.run([sys.executable, "-m", "sapflow", *map(str, words)], env=environment, check=True)
-
-    call("1", "run", plan, "--out", tmp_path / "first")
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "1700000000")
+    assert main(["run", str(plan), "--out", str(tmp_path / "first")]) == 0
     plan.unlink()
     (tmp_path / "trial.csv").unlink()
-    call("2", "report", tmp_path / "first" / "results.json", "--out", tmp_path / "second")
+    again = [sys.executable, "-m", "sapflow", "report", "first/results.json", "--out", "second"]
+    subprocess.run(again, cwd=tmp_path, env=os.environ | {"PYTHONHASHSEED": "2"}, check=True)
     for name in ("report.html", "report.pdf"):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
 

@@ -35,6 +35,8 @@ def flow_figures(view: View) -> Iterator[Figure]:
         if sets:
             caption += f" to the main analysis of {view.names.outcome(sets[0].outcome)}"
         caption += f", in the population “{population}”." if population else "."
+        if not view.plan.data.clusters:
+            caption += " Only those that are in the data are counted."
         if sets and len(flows) < len(columns):
             caption += " An arm that ends at allocation is not in this comparison."
         top = _randomised(view)

@@ -13,16 +13,16 @@ DPI = 300
 _ALIGNMENT = {"start": "left", "middle": "center", "end": "right"}
 
 
-def as_png(drawing: Drawing) -> bytes:
+def as_png(drawing: Drawing, margin: int = 0) -> bytes:
     from matplotlib import style
     from matplotlib.figure import Figure
     from matplotlib.transforms import Affine2D
 
-    png = io.BytesIO()
+    png, width, height = io.BytesIO(), drawing.width + 2 * margin, drawing.height + 2 * margin
     with style.context("default"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure((drawing.width / 72, drawing.height / 72), DPI)
-        from_top_left = Affine2D().scale(1 / drawing.width, -1 / drawing.height).translate(0, 1) + figure.transFigure
+        figure = Figure((width / 72, height / 72), DPI)
+        from_top_left = Affine2D().translate(margin, margin - height).scale(DPI / 72, -DPI / 72)
         for mark in drawing.marks:
             for artist in _artists(mark):
                 artist.set(transform=from_top_left, zorder=1)

@@ -8,11 +8,11 @@ from sapflow.report.figures.drawing import INK, SIZE, Circles, Drawing, Lines, P
 _FONTS = "Helvetica Neue, Arial, Liberation Sans, DejaVu Sans Condensed, DejaVu Sans, sans-serif"
 
 
-def as_svg(drawing: Drawing) -> bytes:
-    width, height = f"{drawing.width:.0f}", f"{drawing.height:.0f}"
+def as_svg(drawing: Drawing, margin: int = 0) -> bytes:
+    width, height = round(drawing.width) + 2 * margin, round(drawing.height) + 2 * margin
     opening = (
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
-        f'viewBox="0 0 {width} {height}" font-family="{_FONTS}" font-size="{SIZE}" fill="{INK}">'
+        f'viewBox="{-margin} {-margin} {width} {height}" font-family="{_FONTS}" font-size="{SIZE}" fill="{INK}">'
     )
     return "\n".join([opening, *map(_element, drawing.marks), "</svg>\n"]).encode()
 

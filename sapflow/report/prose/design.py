@@ -65,7 +65,8 @@ def randomisation(w: Writer) -> Iterator[Paragraph]:
         each = "each intervention" if len(declared.arm.intervention) > 1 else "the intervention"
         how += f", with probability {brief(scheme.probability)} of {each}"
     units = "Clusters" if declared.type == "parallel" else "Participants"
-    yield Paragraph(f"{units} {w.were} randomised {how}.")
+    verb = "are taken to be" if scheme.scheme == "simple" else w.were  # That scheme is also the default.
+    yield Paragraph(f"{units} {verb} randomised {how}.")
 
 
 def populations(w: Writer) -> Iterator[Paragraph]:

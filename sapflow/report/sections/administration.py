@@ -12,6 +12,7 @@ from sapflow.report.sections.estimands import stated_cell
 from sapflow.report.sections.registration import history
 
 _SIGNATORIES = ("Author of the plan", "Senior statistician", "Chief investigator")
+_NO_FINGERPRINT = Cell("None yet: it covers the allocation space, whose file could not be read", style="warning")
 # YAML's folded style leaves one line break between paragraphs, and its literal style two.
 _BREAK = re.compile(r"\n\s*\n|(?<=[.?!:])\n|\n(?=\s*[-*•] )")
 
@@ -24,14 +25,14 @@ def free_text(text: str | None, *, required: bool = False) -> Iterator[Paragraph
         yield Paragraph(f"{NOT_STATED}.", style="absent")
 
 
-def administration_blocks(plan: Plan, registration: Registration | None, fingerprint: str) -> Iterator[Block]:
+def administration_blocks(plan: Plan, registration: Registration | None, fingerprint: str | None) -> Iterator[Block]:
     text = plan.document
     facts = {
         "Title": Cell(plan.title),
         "Trial registration": stated_cell(text.registration),
         "Version of this plan": stated_cell(text.version),
         "Protocol version": stated_cell(text.protocol),
-        "Fingerprint of this plan": Cell(fingerprint, style="code"),
+        "Fingerprint of this plan": Cell(fingerprint, style="code") if fingerprint else _NO_FINGERPRINT,
     }
     yield Facts(list(facts.items()))
     locked = history(registration) if registration else [Paragraph("The plan has not been locked.")]

@@ -137,8 +137,7 @@ def _entries(view: View, estimand: str, heading: str) -> Iterator[forest.Entry]:
     yield forest.Entry(heading)
     for name, result in view.estimates(estimand):
         if result.role != "fallback":
-            yield entry(
-                view.names.analysis(name) + (" (by fallback)" if result.fallback else ""), result, result.alignment
-            )
+            marks = " (by fallback)" * bool(result.fallback) + " (post hoc)" * (result.registration == "post_hoc")
+            yield entry(view.names.analysis(name) + marks, result, result.alignment)
             if (companion := view.results.companions.get(name)) and not result.fallback:
                 yield entry("its aligned companion", companion, "companion")
