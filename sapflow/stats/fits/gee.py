@@ -30,10 +30,12 @@ from sapflow.stats.records import Fit, Model, Refits
 from sapflow.stats.sample import Sample
 
 _TOLERANCE = 1e-9  # of the working coefficients, and relative, of the largest cluster's weight
+_NEAR = 1e-3  # After a change this small, the information hardly changes either.
 _ITERATIONS = 300
 
-# From (B, p) working coefficients and (B, 2) correlations to better ones, and how far the coefficients moved.
-_Update = Callable[[Floats, Floats], tuple[Floats, Floats, float]]
+# From (B, p) working coefficients, (B, 2) correlations and whether they are near the root, to better ones, and how far
+# the coefficients moved.
+_Update = Callable[[Floats, Floats, bool], tuple[Floats, Floats, float]]
 
 
 def fit(sample: Sample, model: Model) -> Fit:
@@ -107,11 +109,13 @@ def _solve(sample: Sample, model: Model, omit: Omission, start: Floats | None) -
     working, rho = iee.solve(sample, model.link, np.ones(sample.clusters), omit, start), np.zeros((len(omit), 2))
     correlation = _Correlation.of(sample, model, omit)
     update = (_linear_update if model.link == "identity" else _scoring_update)(sample, model, omit, correlation)
+    change = np.inf
     for _ in range(_ITERATIONS):
         previous = rho
-        working, rho, moved = update(working, previous)
+        working, rho, moved = update(working, previous, change < _NEAR)
         reweighting = np.abs(rho - previous) * correlation.largest / (1 + (correlation.largest - 1) * rho)
-        if max(moved, reweighting.max()) < _TOLERANCE:
+        change = max(moved, reweighting.max())
+        if change < _TOLERANCE:
             return rows_of(sample, model.link).basis.coefficients(working), rho
     raise _no_convergence()
 
@@ -123,7 +127,7 @@ def _linear_update(sample: Sample, _: Model, omit: Omission, correlation: _Corre
     arms = [between(sample.participants, moments.sums * in_arm[:, [arm]], omit) for arm in (0, 1)]
     totals = np.concatenate([arm.cross(np.ones_like(arm.sizes)[:, None]) for arm in arms], axis=1)
 
-    def update(working: Floats, _: Floats) -> tuple[Floats, Floats, float]:
+    def update(working: Floats, _: Floats, __: bool) -> tuple[Floats, Floats, float]:
         residual = residual_of(working)[:, None]
         squares = quadratic(cross, residual)
         if (squares.sum(axis=1) <= 1e-13 * cross[:, :, -1, -1].sum(axis=1)).any():
@@ -139,20 +143,21 @@ def _linear_update(sample: Sample, _: Model, omit: Omission, correlation: _Corre
 
 
 def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _Correlation) -> _Update:
-    """One step of Fisher scoring, in one pass over the rows."""
+    """A step of Fisher scoring in one pass over the rows. Near the root it reuses the information, half its work."""
     rows, kept = rows_of(sample, model.link), omit.kept(sample.clusters)
-    in_arm = np.eye(2)[sample.arm_index]
+    in_arm, p = np.eye(2)[sample.arm_index], len(rows.basis.root)
+    information = np.empty((len(omit), p, p))
 
-    def update(working: Floats, previous: Floats) -> tuple[Floats, Floats, float]:
-        fits, p = working.shape
+    def update(working: Floats, previous: Floats, near: bool) -> tuple[Floats, Floats, float]:
         weights = kept / (1 - previous[:, sample.arm_index])
-        score, information = np.zeros((fits, p)), np.zeros((fits, p, p))
+        score, independent = np.zeros_like(working), np.zeros_like(information)
         squares, totals, slopes = np.empty_like(kept), np.empty_like(kept), np.empty((*kept.shape, p))
         for slab in rows.slabs:
             slope, residual = linearised(slab, model.link, working)
             weighted = slab.spread(weights[:, slab.clusters]) * slab.weight * slope
             score += (weighted * residual) @ slab.z.T
-            information += slab.gram(weighted * slope)
+            if not near:
+                independent += slab.gram(weighted * slope)
             root = slab.count * np.sqrt(slab.exposure)
             squares[:, slab.clusters] = slab.totals(slab.weight * residual**2)
             totals[:, slab.clusters] = slab.totals(root * residual)
@@ -160,7 +165,9 @@ def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _
         rho = correlation.estimate((kept * squares) @ in_arm, (kept * totals**2) @ in_arm)
         shrinkage = weights * _shrinkage(rho[:, sample.arm_index], kept * sample.participants)
         shrunk = (slopes * shrinkage[..., None]).swapaxes(1, 2)
-        step = _step(information - shrunk @ slopes, score - (shrunk @ totals[..., None])[..., 0])
+        if not near:
+            information[:] = independent - shrunk @ slopes
+        step = _step(information, score - (shrunk @ totals[..., None])[..., 0])
         return working + step, rho, float(np.abs(step).max())
 
     return update

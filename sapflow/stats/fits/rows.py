@@ -11,6 +11,7 @@ from sapflow.stats.records import Link
 from sapflow.stats.sample import Sample, per_sample
 
 _CALL_COST = 1500  # Elementwise products that take as long as one call of a matrix product.
+_CACHED = 2**16  # Numbers that stay in the processor's cache, however long a cluster is.
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,10 @@ class Slab:
     def gram(self, weights: Floats) -> Floats:
         """(B, p, p) Z' diag(weights) Z for (B, n) weights."""
         p, n = self.z.shape
-        return ((weights[:, None, :] * self.z).reshape(-1, n) @ self.z.T).reshape(-1, p, p)
+        total, step = np.zeros((len(weights) * p, p)), max(256, _CACHED // (len(weights) * p))
+        for rows in (slice(first, first + step) for first in range(0, n, step)):
+            total += (weights[:, None, rows] * self.z[:, rows]).reshape(len(total), -1) @ self.z[:, rows].T
+        return total.reshape(-1, p, p)
 
 
 @dataclass(frozen=True, eq=False)
