@@ -9,7 +9,7 @@ from sapflow.planner.defaults import resolve_estimator
 from sapflow.planner.options import estimator_faults
 from sapflow.planner.targets import target_of
 
-CONTINUITY = 0.5  # for a cluster-specific ratio, where the plan has no rule of its own for clusters without events
+CONTINUITY = 0.5  # for a cluster-specific ratio, where the estimator has no rule for clusters without events
 
 
 def companion_of(plan: Plan, estimator: Estimator) -> Estimator | None:
@@ -43,7 +43,6 @@ def _candidates(plan: Plan, estimator: Estimator) -> Iterator[dict[str, Any]]:
 
 
 def _continuity(plan: Plan, estimator: Estimator) -> float:
-    if plan.outcomes[plan.estimands[estimator.estimand].outcome].type == "continuous":
-        return 0.0
-    stated = (other.continuity for other in plan.estimators_of(estimator.estimand).values())
-    return min((continuity for continuity in stated if continuity is not None), default=CONTINUITY)
+    if estimator.continuity is not None:
+        return estimator.continuity
+    return 0.0 if plan.outcomes[plan.estimands[estimator.estimand].outcome].type == "continuous" else CONTINUITY

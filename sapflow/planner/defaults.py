@@ -90,7 +90,7 @@ def resolve_estimator(plan: Plan, estimator: Estimator) -> Estimator:
             "variance": variance,
             "df": estimator.df or ("units_minus_one" if unit == "block" else _df(estimator.method, link, variance)),
             "permutations": (estimator.permutations or PERMUTATIONS) if estimator.randomisation_test else None,
-            "missing": _missing(estimator.missing),
+            "missing": _missing(plan, estimand, estimator.missing),
             **_model_keys(estimator, estimator.model or estimator.method, link, standardised),
         }
     )
@@ -122,10 +122,14 @@ def _model_keys(stated: Modelling, model: MethodName, link: Link, standardised: 
     }
 
 
-def _missing(missing: MissingOutcomes) -> MissingOutcomes:
+def _missing(plan: Plan, estimand: Estimand, missing: MissingOutcomes) -> MissingOutcomes:
     if missing.method == "complete_case":
         return missing
-    update: dict[str, Any] = {"predictors": tuple(sorted(missing.predictors or ()))}
+    # Whatever the analysis weights clusters by must be in the model, or imputed values would shrink across it.
+    predictors = {*(missing.predictors or ()), *filter(None, [estimand.weight])}
+    if plan.design and plan.design.randomisation.varies_by_stratum:
+        predictors |= set(plan.design.randomisation.strata)
+    update: dict[str, Any] = {"predictors": tuple(sorted(predictors))}
     if missing.method == "imputation":
         update |= {
             "imputations": missing.imputations or IMPUTATIONS,

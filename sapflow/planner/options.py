@@ -6,7 +6,7 @@ from sapflow.plan.analyses import Diagnostic, Estimator, Link, MethodName, Model
 from sapflow.plan.base import given
 from sapflow.plan.problems import Problem
 from sapflow.plan.schema import Plan
-from sapflow.plan.variables import Outcome
+from sapflow.plan.variables import CLUSTER_SIZE, Outcome
 from sapflow.planner.methods import LINK_OF_SCALE, METHODS, MODEL_OF_KEY, SANDWICHES, TEST_KEYS
 
 Fault = tuple[str, str]  # a key, and what is wrong with it
@@ -101,7 +101,7 @@ def estimator_faults(plan: Plan, estimator: Estimator) -> Iterator[Fault]:
         reason = "The randomisation test takes complete cases, weighted by participant or by cluster."
         yield "randomisation_test", f"{reason} Ask for it on such an estimator."
     if plan.design and plan.design.type == "one_arm_clustered":
-        yield from _one_arm(estimator)
+        yield from _one_arm(estimator, outcome)
 
 
 def _inference(stated: Modelling, method: MethodName, link: Link) -> Iterator[Fault]:
@@ -138,13 +138,14 @@ def _missing(estimator: Estimator, outcome: Outcome) -> Iterator[Fault]:
     if approach == "imputation" and estimator.subgroups:
         reason = "The imputation model has no subgroup terms, so it would dilute their differences."
         yield "subgroups", f"{reason} Put `subgroups` on an estimator with complete cases or weighting."
-    if approach == "weighting" and estimator.method != "iee":
-        yield "missing", "Weighting for missing outcomes goes with `method: iee`. Use that, or `imputation`."
+    if approach == "weighting" and (estimator.model or estimator.method) != "iee":
+        reason = "Weighting for missing outcomes goes with `method: iee`, or with `standardised` and `model: iee`."
+        yield "missing", f"{reason} Use one of those, or `imputation`."
     elif approach == "weighting" and estimator.variance != "jackknife":
         yield "variance", "Only the jackknife allows for the estimation of the weights. Remove `variance`."
 
 
-def _one_arm(estimator: Estimator) -> Iterator[Fault]:
+def _one_arm(estimator: Estimator, outcome: Outcome) -> Iterator[Fault]:
     start = "With clustering in one arm,"
     if estimator.method == "mixed":
         if (estimator.link, estimator.variance) != ("identity", "model"):
@@ -153,6 +154,12 @@ def _one_arm(estimator: Estimator) -> Iterator[Fault]:
             yield "subgroups", f"{start} subgroups need `method: iee`."
     elif estimator.method != "iee":
         yield "method", f"{start} use `mixed` or `iee`."
+    elif outcome.trials:
+        reason = f"{start} each control is an independent unit, and a row of `trials` would count several as one."
+        yield "method", f"{reason} Give each participant a row."
+    if CLUSTER_SIZE in given(estimator.adjust):
+        reason = f"{start} controls have no cluster size, so the effect would be that in a cluster of one."
+        yield "adjust", f"{reason} Remove `{CLUSTER_SIZE}`."
     if estimator.randomisation_test or estimator.missing.method != "complete_case":
         key = "randomisation_test" if estimator.randomisation_test else "missing"
         yield key, f"{start} `{key}` is not offered: it needs clusters in both arms. Remove it."
@@ -166,6 +173,9 @@ def _diagnostic_faults(plan: Plan, diagnostic: Diagnostic) -> Iterator[Fault]:
         yield "scale", f"The test {test} compares differences only. Use `test: standardised` on this scale."
     elif kind != "binary" and (scale == "odds_ratio" or diagnostic.link == "logit"):
         yield "scale" if scale == "odds_ratio" else "link", f"Odds need a binary outcome, and this one is {kind}."
+    if diagnostic.size in ("log", "threshold") and CLUSTER_SIZE in given(diagnostic.adjust):
+        reason = f"Adjusted for `{CLUSTER_SIZE}`, this would test only whether the trend with size is a straight line."
+        yield "adjust", f"{reason} Remove it from `adjust`: `size: {diagnostic.size}` already puts size in the model."
     if test == "standardised":
         yield from _inference(diagnostic, "standardised", given(diagnostic.link))
     elif diagnostic.variance == "kenward_roger" or diagnostic.df in ("satterthwaite", "kenward_roger"):

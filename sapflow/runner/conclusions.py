@@ -55,24 +55,18 @@ def with_multiplicity(plan: Plan, estimates: dict[str, EstimateResult]) -> dict[
     estimates = dict(estimates)
     for family_name, family in plan.multiplicity.items():
         names = [next(iter(plan.primaries_of(estimand)), None) for estimand in family.estimands]
-        two_sided = [_two_sided(plan, estimates[name]) if name else None for name in names]
-        for name, adjusted in zip(names, adjust(two_sided, family.method), strict=True):
+        p_values = [_p_value(plan, estimates[name]) if name else None for name in names]
+        sides = [2 if plan.estimands[estimand].hypothesis.margin is None else 1 for estimand in family.estimands]
+        for name, adjusted in zip(names, adjust(p_values, sides, family.method), strict=True):
             if name and (alone := estimates[name].conclusion):
-                adjusted = 1.0 if adjusted is None else adjusted
-                update = {
-                    "family": family_name,
-                    "adjusted_p_value": max(alone.p_value, adjusted * alone.level / plan.alpha),
-                    "shown": alone.shown and adjusted < plan.alpha,
-                }
+                update = {"family": family_name, "adjusted_p_value": adjusted, "shown": adjusted < alone.level}
                 estimates[name] = estimates[name].model_copy(update={"conclusion": alone.model_copy(update=update)})
     return estimates
 
 
-def _two_sided(plan: Plan, result: EstimateResult) -> float | None:
-    """The p-value to hold against alpha. An effect in the wrong direction shows nothing, and passes no alpha on."""
+def _p_value(plan: Plan, result: EstimateResult) -> float | None:
+    """An effect in the wrong direction shows nothing, and passes no alpha on."""
     estimand = plan.estimands[result.estimand]
-    if result.conclusion is None:
+    if result.conclusion is None or (estimand.hypothesis.margin is None and _wrong_way(estimand, result)):
         return None
-    if estimand.hypothesis.margin is None and _wrong_way(estimand, result):
-        return 1.0
-    return min(1.0, result.conclusion.p_value * plan.alpha / result.conclusion.level)
+    return result.conclusion.p_value

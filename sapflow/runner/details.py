@@ -106,11 +106,11 @@ def implied_weights(execution: Execution, estimator: Estimator, nodes: Estimator
         return np.asarray(weights / np.bincount(arm, weights)[arm])
 
     if not nodes.implied_weights:
-        own, position, exact = (
-            shares(estimator.weights),
-            float(estimator.weights == "participant"),
-            not estimator.adjust,
-        )
+        own, position = shares(estimator.weights), float(estimator.weights == "participant")
+        # A working model, or a probability that is not the arm's share of the weight, moves it off the weighted means.
+        effect: Effect = execution[given(nodes.main.effect)]
+        by_weights = (2 * arm - 1) * own @ rows.sample.means
+        exact = estimand.scale == "difference" and abs(effect.value - by_weights) <= 1e-8 * np.ptp(effect.replicates)
     elif isinstance(implied := execution[nodes.implied_weights], Stopped):
         return records.ImpliedWeights(**stopped(implied))
     else:

@@ -29,6 +29,7 @@ def diagnostic(execution: Execution, graph: Graph, sets: AnalysisSets, name: str
         elif value.estimate:
             scale = given(declared.scale) if declared.test == "standardised" else "difference"
             fields["effect"] = numbers(value.estimate, scale, plan.alpha)
+            fields["notes"] = list(value.notes)
     return DiagnosticResult(
         **dict(result), **fields, test=declared.test, outcome=declared.outcome, analysis_set=sets.key(nodes.rows, name)
     )

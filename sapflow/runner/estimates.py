@@ -32,7 +32,9 @@ def _estimate(execution: Execution, graph: Graph, sets: AnalysisSets, name: str)
     else:
         used = name
     fields = _fields(execution, plan.estimators[used], graph.estimators[used])
-    if failed and not fallback:
+    if fallback:
+        fields |= _still_planned(execution, plan.estimators[name], graph.estimators[name], fields)
+    elif failed:
         fields["reason"] += "".join(
             f" Its fallback '{each}' failed too: {tried[each].reason}" for each in list(tried)[1:]
         )
@@ -44,6 +46,20 @@ def _estimate(execution: Execution, graph: Graph, sets: AnalysisSets, name: str)
         analysis_set=sets.key(graph.estimators[used].main.rows, name),
         fallback=fallback,
     )
+
+
+def _still_planned(
+    execution: Execution, estimator: Estimator, nodes: EstimatorNodes, substitute: dict[str, Any]
+) -> dict[str, Any]:
+    """What an estimator asks for beyond its fallback. The randomisation test needs no fit; the rest is named."""
+    lacking = [f"subgroups of {name}" for name in estimator.subgroups if name not in substitute["subgroups"]]
+    if estimator.missing.deltas and not (substitute["missing_data"] and substitute["missing_data"].shifted):
+        lacking.append("tipping-point analysis")
+    notes = [f"The fallback declares no {each}, so that planned analysis has no result." for each in lacking]
+    return {
+        "randomisation": details.randomisation(execution, estimator, nodes) or substitute["randomisation"],
+        "notes": substitute["notes"] + notes,
+    }
 
 
 def companions(

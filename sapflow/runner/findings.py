@@ -27,6 +27,8 @@ def result_findings(
             yield rules.STEP_FAILED.finding(
                 ("diagnostics", name), name, f"Diagnostic '{name}' failed. {test.reason}", _ACT
             )
+        for note in test.notes:
+            yield rules.FIT_NOTE.finding(("diagnostics", name), name, f"Diagnostic '{name}': {note}")
     for name, target in resolved.targets.items():
         if "non_informative_cluster_size" in target.assumptions and estimates[name].status == "ok":
             yield from _assumption_in_doubt(resolved.plan, name, diagnostics)

@@ -79,8 +79,15 @@ class Effect:
 
     value: float
     replicates: Floats  # (U,)
-    rows: Rows
-    units: Units
+    refitted: Refitted
+
+    @property
+    def rows(self) -> Rows:
+        return self.refitted.fitted.rows
+
+    @property
+    def units(self) -> Units:
+        return self.refitted.units
 
 
 @dataclass(frozen=True)

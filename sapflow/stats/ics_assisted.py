@@ -4,7 +4,7 @@ Both regress M (n_j / N - 1 / M) Y_j on the arm, centred cluster means of the co
 arm. The arm's coefficient estimates the participant-average minus the cluster-average difference; its variance is HC0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,9 +37,16 @@ def require_unequal_sizes(sample: Sample) -> None:
 
 def model_assisted(sample: Sample) -> Test:
     regression = _Regression(sample)
-    _require_estimable_by_arm(sample)
+    slopes = [_slopes_in_arm(sample, arm) for arm in range(2)]
     value, se = regression.observed()
-    return t_test(Estimate(value * regression.unit, se * regression.unit, sample.clusters - regression.columns))
+    df = sample.clusters - 2 - int(np.sum(slopes))
+    notes = tuple(
+        f"In the {label} arm the cluster means of {quoted(sample.columns, ~own)} are constant, or follow from the "
+        "other covariates, so the regression leaves out the redundant terms."
+        for label, own in zip(ARM_NAMES, slopes, strict=True)
+        if not own.all()
+    )
+    return replace(t_test(Estimate(value * regression.unit, se * regression.unit, df)), notes=notes)
 
 
 def randomisation(
@@ -134,28 +141,20 @@ def _require_estimable(sample: Sample, columns: int) -> None:
             f"The test's regression has {columns} columns and there are only {sample.clusters} clusters. "
             "Adjust for fewer covariates."
         )
-    if redundant := _redundant(sample, sample.covariate_means):
+    if redundant := quoted(sample.columns, ~informative_columns(sample.covariate_means)):
         raise FitError(
             f"The cluster means of {redundant} are constant, or follow from the other covariates. "
             "Do not adjust for it in this test."
         )
 
 
-def _require_estimable_by_arm(sample: Sample) -> None:
-    needed = len(sample.columns) + 2
-    for arm, label in enumerate(ARM_NAMES):
-        covariates = sample.covariate_means[sample.arm == arm]
-        if len(covariates) < needed:
-            raise FitError(
-                f"The test needs {needed} clusters in each arm, and the {label} arm has {len(covariates)}. "
-                "Adjust for fewer covariates, or use the randomisation test."
-            )
-        if redundant := _redundant(sample, covariates):
-            raise FitError(
-                f"In the {label} arm the cluster means of {redundant} are constant, or follow from the other "
-                "covariates. Do not adjust for it, or use the randomisation test."
-            )
-
-
-def _redundant(sample: Sample, covariates: Floats) -> str:
-    return quoted(sample.columns, ~informative_columns(covariates))
+def _slopes_in_arm(sample: Sample, arm: int) -> Bools:
+    """The columns that have a slope of their own in an arm. HC0 would ignore an arm that they fit exactly."""
+    covariates = sample.covariate_means[sample.arm == arm]
+    slopes = informative_columns(covariates)
+    if len(covariates) < slopes.sum() + 2:
+        raise FitError(
+            f"The test needs {len(sample.columns) + 2} clusters in each arm, and the {ARM_NAMES[arm]} arm has "
+            f"{len(covariates)}. Adjust for fewer covariates, or use the randomisation test."
+        )
+    return slopes

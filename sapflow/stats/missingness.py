@@ -19,9 +19,13 @@ def predictor_names(predictors: Floats, names: Sequence[str] | None) -> list[str
     return names
 
 
+def clusters_with_outcome(sample: Sample) -> Bools:
+    return np.logical_or.reduceat(np.isfinite(sample.y), sample.starts)
+
+
 def clusters_observed(sample: Sample) -> Bools:
     """The clusters that have an observed outcome, of which each arm must have two."""
-    observed = sample.totals(np.isfinite(sample.y).astype(float)) > 0
+    observed = clusters_with_outcome(sample)
     for arm, label in enumerate(ARM_NAMES):
         if np.count_nonzero(observed & (sample.arm == arm)) < 2:
             raise FitError(f"Fewer than two clusters in the {label} arm have an observed outcome.")

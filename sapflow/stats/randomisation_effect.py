@@ -216,7 +216,7 @@ def _transformed_means(sample: Sample, link: Link, continuity: float) -> Floats:
     if (infinite := (top <= 0) | (bottom <= 0)).any():
         raise FitError(
             f"The {link} of the mean outcome is not finite in {sample.quoted(np.flatnonzero(infinite))}. "
-            "Set `continuity`, for example to 0.5."
+            "Ask for the test on a `cluster_summary` estimator with `continuity`, for example 0.5."
         )
     return np.asarray(np.log(top / bottom))
 

@@ -58,3 +58,4 @@ class Test:
     p_value: float
     numerator_df: int | None = None
     estimate: Estimate | None = None
+    notes: tuple[str, ...] = ()

@@ -11,9 +11,9 @@ from sapflow.stats.records import Test
 
 
 def interaction_test(
-    values: Sequence[float], replicates: Sequence[Floats], units: Sequence[Ints], most_df: float = np.inf
+    values: Sequence[float], replicates: Sequence[Floats], units: Sequence[Ints], freedom: Sequence[float]
 ) -> Test:
-    """For each subgroup: its effect, that effect without each of its units, and the ids of those units.
+    """For each subgroup: its effect, that effect without each of its units, their ids, and its degrees of freedom.
 
     Each subgroup keeps its own jackknife variance, and two subgroups covary through the units that they share. The
     Wald statistic is referred to Hotelling's T-squared, on degrees of freedom that match the mean and the total
@@ -30,25 +30,21 @@ def interaction_test(
     differences, covariance = np.subtract(values[1:], values[0]), contrasts.T @ contrasts
     wald_test(differences, covariance, None)  # It refuses a singular covariance.
     q = len(differences)
-    df = min(most_df, _wishart_df(contrasts, covariance, member))
+    df = _wishart_df(contrasts, covariance, member, freedom)
     if df - q + 1 < 1:
         raise FitError(f"Too few clusters to compare {len(values)} subgroups. Merge some of them.")
     return wald_test(differences, covariance * df / (df - q + 1), df - q + 1)
 
 
-def _wishart_df(contrasts: Floats, covariance: Floats, member: Bools) -> float:
-    """Subgroups that share no unit give independent parts of the covariance, each on its units less one.
+def _wishart_df(contrasts: Floats, covariance: Floats, member: Bools, freedom: Sequence[float]) -> float:
+    """Subgroups that share no unit give independent parts of the covariance, each on its own degrees of freedom.
 
     Where they share units, the smallest subgroup sets the degrees of freedom.
     """
-
     if member.sum(axis=1).max() > 1:
-        return float(member.sum(axis=0).min() - 1)
+        return min(freedom)
     whitened = np.linalg.solve(np.linalg.cholesky(covariance), contrasts.T).T
     parts = [whitened[rows].T @ whitened[rows] for rows in member.T]
-    spread = [
-        (np.sum(part * part) + np.trace(part) ** 2) / (rows.sum() - 1)
-        for part, rows in zip(parts, member.T, strict=True)
-    ]
+    spread = [(np.sum(part * part) + np.trace(part) ** 2) / df for part, df in zip(parts, freedom, strict=True)]
     q = len(covariance)
     return float(q * (q + 1) / sum(spread))

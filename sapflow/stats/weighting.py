@@ -34,17 +34,27 @@ class _Response:
 
 @dataclass(frozen=True, eq=False)
 class Weighted:
-    sample: Sample  # the observed rows, in the clusters that have any
+    enrolled: Sample  # with y = NaN where missing
+    chances: Floats  # (N,) of being observed
     largest: float
     notes: tuple[str, ...]
-    _enrolled: Sample
     _row_units: Ints
     _models: tuple[_Response, ...]
 
+    @property
+    def sample(self) -> Sample:
+        """The observed rows, in the clusters that have any."""
+        return _reweighted(self.enrolled, np.isfinite(self.enrolled.y), self.chances)
+
     def without(self, unit: int) -> Sample:
         """The weighted sample without an enrolled unit, even one with no outcome, and its weights estimated afresh."""
+        rows = (self._row_units != unit) & np.isfinite(self.enrolled.y)
+        return _reweighted(self.enrolled, rows, self.chances_without(unit))
+
+    def chances_without(self, unit: int) -> Floats:
+        """(N,) the chances of being observed, estimated without a unit. Its own rows have 1."""
         kept = self._row_units != unit
-        observed = np.isfinite(self._enrolled.y)
+        observed = np.isfinite(self.enrolled.y)
         probability = np.ones(len(kept))
         for model in self._models:
             inside, coefficients = kept[model.rows], model.coefficients
@@ -52,9 +62,9 @@ class Weighted:
             if observed[rows].all():
                 continue
             if not inside.all():
-                coefficients = _logistic(design, observed[rows], self._enrolled.count[rows], coefficients)
+                coefficients = _logistic(design, observed[rows], self.enrolled.count[rows], coefficients)
             probability[rows] = special.expit(design @ coefficients)
-        return _reweighted(self._enrolled, kept & observed, probability)
+        return probability
 
 
 def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Sequence[str] | None = None) -> Weighted:
@@ -84,14 +94,7 @@ def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Seq
             f"No outcome was observed in {sample.quoted(np.flatnonzero(~present))}. Observed "
             "participants of the same arm with like predictors are weighted to stand for those enrolled there."
         )
-    return Weighted(
-        _reweighted(sample, observed, probability),
-        largest,
-        tuple(notes),
-        sample,
-        units[sample.cluster],
-        tuple(models),
-    )
+    return Weighted(sample, probability, largest, tuple(notes), units[sample.cluster], tuple(models))
 
 
 def _reweighted(sample: Sample, rows: Bools, probability: Floats) -> Sample:

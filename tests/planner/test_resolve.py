@@ -8,6 +8,8 @@ STRATIFIED = {"scheme": "stratified", "strata": ["region"]}
 UNEQUAL = {"randomisation": STRATIFIED | {"probability": {"north": 0.3, "south": 0.6}}}
 ODDS = {"outcome": "cured", "scale": "odds_ratio"}
 RISK = {"outcome": "cured", "scale": "ratio"}
+ONE_ARM = {"type": "one_arm_clustered"}
+LOG_SIZE = {"outcome": "score", "size": "log", "adjust": ["cluster_size"]}
 SPECIFIC = {"effect": "cluster_specific"}
 
 
@@ -84,6 +86,11 @@ def test_targets_and_their_companions(resolve_small, plan, mismatches, assumptio
         (one({"method": "iee", "adjust": ["age", "age"]}), "listed 2 times"),
         (one({"method": "iee", "fallback": "primary"}), "lead back"),
         (one({"method": "gee", "missing": "weighting"}), "goes with `method: iee`"),
+        (one({"method": "standardised", "model": "gee", "missing": "weighting"}), "and `model: iee`"),
+        (one({"method": "mixed", "adjust": ["cluster_size"]}, design=ONE_ARM), "a cluster of one"),
+        (one({}, RISK, design=ONE_ARM, outcomes={"cured": {"trials": "n"}}), "count several as one"),
+        ({"diagnostics": {"d": LOG_SIZE | {"test": "interaction"}}}, "a straight line"),
+        ({"diagnostics": {"d": LOG_SIZE | {"test": "size_outcome", "size": "threshold", "threshold": 9}}}, "straight"),
         (one({"method": "iee", "missing": "imputation"}, {"outcome": "falls"}), "no clear size"),
         (one({"method": "iee"}, {"scale": "odds_ratio"}), "binary outcome"),
         (one({}, {"outcome": "cured", "hypothesis": {"type": "equivalence", "margin": 5}}), "percentage points"),
@@ -99,3 +106,17 @@ def test_targets_and_their_companions(resolve_small, plan, mismatches, assumptio
 def test_contradictions_are_refused(resolve_small, changes, words):
     with pytest.raises(PlanError, match=words):
         resolve_small(**changes)
+
+
+def test_what_weights_the_clusters_predicts_missing_outcomes(resolve_small):
+    estimator = {"method": "standardised", "model": "iee", "missing": {"method": "imputation", "predictors": ["age"]}}
+    plan = resolve_small(**one(estimator, {"weight": "beds"}, design=UNEQUAL)).plan
+    assert plan.estimators["primary"].missing.predictors == ("age", "beds", "region")
+    assert with_defaults(plan) == plan
+
+
+def test_another_estimator_changes_no_companion(resolve_small):
+    alone = one({"method": "mixed"}, ODDS | SPECIFIC)
+    other = {"estimand": "main", "role": "sensitivity", "method": "cluster_summary", "continuity": 1}
+    both = alone | {"estimators": alone["estimators"] | {"other": other}}
+    assert resolve_small(**both).companions == resolve_small(**alone).companions

@@ -25,6 +25,19 @@ def test_an_adjusted_sandwich_is_that_of_statsmodels(run_small, small_trial):
     assert result.ci_high == pytest.approx(result.estimate + stats.t.ppf(0.975, 13) * result.se)
 
 
+@pytest.mark.parametrize("variance", ["jackknife", "mancl_derouen"])
+def test_every_column_of_a_regression_of_summaries_costs_a_degree_of_freedom(run_small, variance):
+    estimator = {"method": "cluster_summary", "adjust": ["age", "beds"], "variance": variance, "df": "between_within"}
+    assert run_small(estimators={"primary": estimator}).estimates["primary"].df == 16 - 4
+
+
+@pytest.mark.parametrize(("model", "exact"), [("iee", True), ("gee", False)])
+def test_standardised_weights_are_exact_only_if_they_give_the_estimate(run_small, small_trial, model, exact):
+    result = run_small(estimators={"primary": {"method": "standardised", "model": model}}).estimates["primary"]
+    by_weights = arm_difference(small_trial().groupby("arm").score.mean())
+    assert result.implied_weights.exact == (result.estimate == pytest.approx(by_weights)) == exact
+
+
 def test_a_rate_ratio_is_events_over_person_time(run_small, small_trial):
     totals = small_trial().groupby("arm")[["falls", "years"]].sum()
     result = run_small(estimands={"main": {"outcome": "falls", "scale": "ratio"}}).estimates["primary"]

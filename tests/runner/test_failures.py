@@ -50,6 +50,19 @@ def test_a_fallback_stands_in_under_its_own_verdict(run_small, eventless, small_
     assert run_small(small_trial(), estimands=SPECIFIC, estimators=estimators).estimates["primary"].fallback is None
 
 
+def test_a_fallback_loses_no_planned_analysis_in_silence(run_small, small_trial):
+    data = small_trial()
+    data.loc[data.sex == 1, "cured"] = 0  # which separates the logistic model
+    asked = {"adjust": ["sex"], "randomisation_test": True, "permutations": 99}
+    spare = {"estimand": "main", "method": "iee"}
+    primary = asked | {"method": "standardised", "model": "iee", "subgroups": ["region"], "fallback": "spare"}
+    estimators = {"primary": primary, "spare": spare, "other": spare | asked | {"role": "sensitivity"}}
+    results = run_small(data, estimands={"main": {"outcome": "cured"}}, estimators=estimators).estimates
+    assert results["primary"].fallback.estimator == "spare"
+    assert results["primary"].randomisation.p_value == results["other"].randomisation.p_value
+    assert "no subgroups of region" in results["primary"].notes[0]
+
+
 def test_a_failed_companion_leaves_the_run_sound(run_small, small_trial):
     data = small_trial()
     data.loc[data.site == "s03", "score"] -= 30

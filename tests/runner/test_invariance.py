@@ -50,6 +50,17 @@ def test_row_order_cluster_names_and_covariate_units(run_small, small_trial, out
     assert figures(run_small(changed, **plan(outcome, scale))) == pytest.approx(expected, rel=1e-5, abs=1e-8)
 
 
+@pytest.mark.parametrize("scale", ["difference", "odds_ratio"])
+def test_events_out_of_trials_are_a_row_for_each_participant(run_small, small_trial, scale):
+    data = small_trial(20, 1).assign(age=lambda d: d.age.round(-1), score=0, falls=0, years=1)
+    kinds = [column for column in data if column != "cured"]
+    grouped = data.groupby(kinds, as_index=False).agg(cured=("cured", "sum"), n=("cured", "size"))
+    long = run_small(data, **plan("cured", scale))
+    short = run_small(grouped, outcomes={"cured": {"trials": "n"}}, **plan("cured", scale))
+    assert figures(short) == pytest.approx(figures(long), rel=1e-5, abs=1e-8)
+    assert short.descriptions[0].icc.ci_high == pytest.approx(long.descriptions[0].icc.ci_high)
+
+
 def test_row_order_and_names_change_no_imputation(run_small, small_trial):
     data = small_trial()
     data.loc[::5, "score"] = np.nan

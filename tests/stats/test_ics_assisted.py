@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 
 from sapflow.errors import FitError, NothingToCompute
 from sapflow.stats.ics_assisted import model_assisted, randomisation
@@ -59,12 +60,22 @@ def test_equal_sizes_leave_nothing_to_test():
     [
         (2 * DATA["urban"] + 1, "means of 'other' are constant, or follow"),
         (DATA["age"] - trial("score", "age").covariate_means[CLUSTER, 0], "means of 'other' are constant"),
-        (DATA["arm"] * DATA["age"], "In the control arm the cluster means of 'other'"),
     ],
 )
 def test_a_redundant_covariate_is_named(covariate, reason):
     with pytest.raises(FitError, match=reason):
         model_assisted(build(CLUSTER, DATA["score"], np.arange(24) % 2, urban=DATA["urban"], other=covariate))
+
+
+@pytest.mark.parametrize(("arm", "label"), [(1, "control"), (0, "intervention")])
+def test_a_column_that_is_constant_in_one_arm_loses_its_product(arm, label):
+    sample = build(CLUSTER, DATA["score"], np.arange(24) % 2, other=(DATA["arm"] == arm) * DATA["age"])
+    x = np.column_stack([np.ones(24), sample.arm, sample.covariate_means - sample.covariate_means.mean()])
+    fit = sm.OLS((sample.size / sample.size.mean() - 1) * sample.means, x).fit(cov_type="HC0")
+    result = model_assisted(sample)
+    assert (result.statistic, result.df) == pytest.approx((fit.tvalues[1], fit.df_resid))
+    assert result.statistic == pytest.approx(randomised(sample).statistic)
+    assert f"In the {label} arm the cluster means of 'other'" in result.notes[0]
 
 
 def test_too_few_clusters_fail():

@@ -15,9 +15,11 @@ from sapflow.stats import fitting, standardisation
 from sapflow.stats import variance as variances
 from sapflow.stats.implied_weights import ImpliedWeights, implied_weights
 from sapflow.stats.inference import jackknife_estimate
+from sapflow.stats.missingness import clusters_with_outcome
 from sapflow.stats.partially_nested import PartiallyNestedFit, partially_nested_effect
 from sapflow.stats.pooling import Pooled, pool
 from sapflow.stats.records import ARM, Estimate, Model, Refits
+from sapflow.stats.weighted_standardisation import standardise_weighted
 
 _AVERAGES = ("participant", "cluster")
 
@@ -53,18 +55,17 @@ def _with_weights_refitted(setting: Setting, fitted: Fitted, units: Units) -> Re
 
 def arm_means(setting: Setting, node: nodes.ArmMeans, refitted: Refitted) -> Standardised:
     rows = refitted.fitted.rows
-    weights = np.column_stack([rows.sample.size, np.ones(rows.sample.clusters)])
+    analysed, fit, units = rows.analysed, refitted.fitted.fit, refitted.units.of_cluster
+    weights = np.column_stack([analysed.sample.size, np.ones(analysed.sample.clusters)])
     if node.weight:
-        weights *= setting.trial.covariates[node.weight].values[rows.analysed.clusters, None]
-    result = standardisation.standardise(
-        rows.sample,
-        refitted.fitted.fit,
-        refitted.refits,
-        refitted.units.of_cluster,
-        probabilities(setting.plan, setting.trial, rows.analysed),
-        weights,
-        node.marginalise,
-    )
+        weights *= setting.trial.covariates[node.weight].values[analysed.clusters, None]
+    chances = probabilities(setting.plan, setting.trial, analysed)
+    if rows.weighted:
+        result = standardise_weighted(rows.weighted, fit, refitted.refits, units, chances, weights)
+    else:
+        result = standardisation.standardise(
+            rows.sample, fit, refitted.refits, units, chances, weights, node.marginalise
+        )
     return Standardised(refitted, result.means, result.replicates)
 
 
@@ -73,23 +74,20 @@ def implied(setting: Setting, node: nodes.ImpliedWeights, fitted: Fitted) -> Imp
 
 
 def coefficient(setting: Setting, node: nodes.Coefficient, refitted: Refitted) -> Effect:
-    fitted = refitted.fitted
-    return Effect(
-        float(fitted.fit.coefficients[ARM]), refitted.refits.coefficients[:, ARM], fitted.rows, refitted.units
-    )
+    return Effect(float(refitted.fitted.fit.coefficients[ARM]), refitted.refits.coefficients[:, ARM], refitted)
 
 
 def contrast(setting: Setting, node: nodes.Contrast, means: Standardised) -> Effect:
     average = _AVERAGES.index(node.average)
     value = float(standardisation.contrast(means.means[average], node.link))
     replicates = standardisation.contrast(means.replicates[:, average], node.link)
-    return Effect(value, replicates, means.refitted.fitted.rows, means.refitted.units)
+    return Effect(value, replicates, means.refitted)
 
 
 def arm_mean(setting: Setting, node: nodes.ArmMean, means: Standardised) -> Effect:
     average, arm = _AVERAGES.index(node.average), int(node.arm == "intervention")
     value, replicates = float(means.means[average, arm]), means.replicates[:, average, arm]
-    return Effect(value, replicates, means.refitted.fitted.rows, means.refitted.units)
+    return Effect(value, replicates, means.refitted)
 
 
 def gap(setting: Setting, node: nodes.Gap, first: Effect, second: Effect) -> Effect:
@@ -101,17 +99,23 @@ def gap(setting: Setting, node: nodes.Gap, first: Effect, second: Effect) -> Eff
     return replace(first, value=value, replicates=replicates)
 
 
-def degrees_of_freedom(setting: Setting, rows: Rows, units: Units, df: DfRule | float) -> DfRule | float:
-    """A rule that depends on the design becomes a number."""
-    if df in ("between_within", "units_minus_one") and given(setting.plan.design).type == "one_arm_clustered":
-        count = int(rows.sample.arm.sum())  # Unclustered participants say nothing of the variation between clusters.
-    elif df == "units_minus_one":
-        count = len(units.ids)
-    else:
-        return df
-    if count < 2:
+def units_minus_one(setting: Setting, rows: Rows, units: Units) -> float:
+    """Only a unit with an outcome says anything of the variation between clusters, and no unclustered participant."""
+    sample = rows.weighted.enrolled if rows.weighted else rows.sample
+    counted = clusters_with_outcome(sample)
+    if given(setting.plan.design).type == "one_arm_clustered":
+        counted &= sample.arm == 1
+    if (count := len(np.unique(units.of_cluster[counted]))) < 2:
         raise FitError("Too few clusters or blocks: a variance needs at least two independent units.")
     return float(count - 1)
+
+
+def degrees_of_freedom(setting: Setting, rows: Rows, units: Units, df: DfRule | float) -> DfRule | float:
+    """A rule that depends on the design becomes a number."""
+    by_design = units.blocks or given(setting.plan.design).type == "one_arm_clustered"
+    if df == "units_minus_one" or (df == "between_within" and by_design):
+        return units_minus_one(setting, rows, units)
+    return df
 
 
 def variance(setting: Setting, node: nodes.Variance, fitted: Fitted) -> Estimate:
@@ -125,7 +129,9 @@ def variance(setting: Setting, node: nodes.Variance, fitted: Fitted) -> Estimate
 
 def jackknife(setting: Setting, node: nodes.Jackknife, effect: Effect) -> Estimate:
     rule = degrees_of_freedom(setting, effect.rows, effect.units, node.df)
-    df = variances.degrees_of_freedom(effect.rows.sample, rule, effect.units.of_cluster)
+    df = variances.degrees_of_freedom(
+        effect.rows.sample, rule, effect.units.of_cluster, effect.refitted.fitted.fit.model
+    )
     estimate = replace(jackknife_estimate(effect.value, effect.replicates), df=df)
     if isinstance(node.effect, nodes.Coefficient | nodes.Contrast):
         # Rounding leaves a trace of variance where the clusters of each arm have the same mean.

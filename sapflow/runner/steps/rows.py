@@ -45,4 +45,7 @@ def completed(setting: Setting, node: nodes.Completed, imputed: tuple[Rows, Impu
 
 
 def context(setting: Setting, node: nodes.Context, rows: Rows) -> Rows:
-    return replace(rows, sample=with_context(rows.sample))
+    if not rows.weighted:
+        return replace(rows, sample=with_context(rows.sample))
+    weighted = replace(rows.weighted, enrolled=with_context(rows.weighted.enrolled))
+    return replace(rows, sample=weighted.sample, weighted=weighted)

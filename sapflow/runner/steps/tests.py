@@ -1,12 +1,9 @@
 """Steps that test or describe."""
 
-import numpy as np
-
 from sapflow.data.randomised import allocations
-from sapflow.errors import NothingToCompute
 from sapflow.plan.base import given
 from sapflow.planner import nodes
-from sapflow.runner.steps.effects import degrees_of_freedom
+from sapflow.runner.steps.effects import degrees_of_freedom, units_minus_one
 from sapflow.runner.steps.rows import units_of
 from sapflow.runner.values import Effect, Rows, Setting
 from sapflow.stats import icc as correlation
@@ -19,10 +16,8 @@ from sapflow.stats.subgroups import interaction_test
 
 def subgroup_interaction(setting: Setting, node: nodes.SubgroupInteraction, *effects: Effect) -> Test:
     values, replicates = [each.value for each in effects], [each.replicates for each in effects]
-    most_df = np.inf
-    if given(setting.plan.design).type == "one_arm_clustered":
-        most_df = min(float(each.rows.sample.arm.sum()) for each in effects) - 1
-    return interaction_test(values, replicates, [each.units.ids for each in effects], most_df)
+    freedom = [units_minus_one(setting, each.rows, each.units) for each in effects]
+    return interaction_test(values, replicates, [each.units.ids for each in effects], freedom)
 
 
 def effect_randomisation(setting: Setting, node: nodes.EffectRandomisation, rows: Rows) -> EffectTest:
@@ -57,8 +52,7 @@ def size_regression(setting: Setting, node: nodes.SizeRegression, rows: Rows) ->
 
 
 def unequal_sizes(setting: Setting, node: nodes.UnequalSizes, rows: Rows) -> None:
-    if np.ptp(rows.sample.size) <= 1e-12 * rows.sample.size.max():
-        raise NothingToCompute("All clusters have the same size, so the participant and cluster averages coincide.")
+    ics_assisted.require_unequal_sizes(rows.sample)
 
 
 def averages_differ(setting: Setting, node: nodes.AveragesDiffer, sizes_differ: None, gap: Estimate) -> Test:
