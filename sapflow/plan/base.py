@@ -15,6 +15,10 @@ class Null(str):
     """An unquoted `null`, `~` or empty scalar: an optional key that holds one counts as left out."""
 
 
+class Unbracketed(str):
+    """Unquoted text with a comma and a space in it: where a list may stand, one that has lost its brackets."""
+
+
 def british(word: Any) -> Any:
     """A key or keyword in the schema's spelling."""
     return "_".join(_BRITISH.get(part, part) for part in word.split("_")) if isinstance(word, str) else word
@@ -27,6 +31,8 @@ def american(word: str) -> str:
 
 
 def as_list(value: Any) -> Any:
+    if isinstance(value, Unbracketed):
+        raise ValueError("A list needs brackets, as in [a, b]. Add them, or quote one value that holds a comma.")
     return (value,) if isinstance(value, str | int | float) else value
 
 
@@ -62,7 +68,7 @@ Several = Annotated[tuple[T, ...], BeforeValidator(as_list)]  # a list, or its o
 class Block(BaseModel):
     """A mapping in the plan."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, populate_by_name=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -71,7 +77,7 @@ class Block(BaseModel):
             return {}
         if not isinstance(given, dict):
             return given
-        optional = {field.alias or name for name, field in cls.model_fields.items() if not field.is_required()}
+        optional = {name for name, field in cls.model_fields.items() if not field.is_required()}
         tidied = {}
         for key, value in given.items():
             spelt = key if british(key) in given else british(key)

@@ -7,10 +7,12 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from sapflow.plan.base import Where, british
+from sapflow.plan.base import Null, Where, british
 from sapflow.plan.problems import Problem, advice
 from sapflow.plan.schema import Plan
 
+# Only a slip of the keyboard is corrected: `risk_ratio` is nearer to `odds_ratio` than to `ratio`.
+_SLIP = 0.75
 _EXPECTED = {
     "float": "a number, with a point for decimals",
     "finite": "a finite number",
@@ -52,7 +54,7 @@ def _message(detail: ErrorDetails) -> str:
     kind, found, context = detail["type"], detail["input"], detail.get("ctx", {})
     if kind == "extra_forbidden":
         key = str(detail["loc"][-1])
-        return f"Unknown key `{key}`. {advice(key, _keys_at(detail['loc'][:-1]))}"
+        return f"Unknown key `{key}`. {_key_advice(key, found, _keys_at(detail['loc'][:-1]))}"
     if kind == "missing":
         key = str(detail["loc"][-1])
         if key.isdigit():
@@ -65,13 +67,38 @@ def _message(detail: ErrorDetails) -> str:
         return str(context["error"])
     if kind == "literal_error":
         valid = re.findall(r"'([^']*)'", context["expected"])
-        return f"Found {_shown(found)}, which is not a choice here. {advice(str(found), valid)}"
+        return f"Found {_shown(found)}, which is not a choice here. {advice(str(found), valid, _SLIP)}"
+    is_proportion = 0.5 < context.get("lt", context.get("le", 0)) <= 1
+    if (kind == "float_parsing" and found.endswith("%")) or (is_proportion and float(found) > 1):
+        return f"Found {_shown(found)}. Write a proportion and not a percentage, such as 0.05 for 5%."
     if expected := _EXPECTED.get(kind.split("_")[0]):
-        return f"Found {_shown(found)}. Write {expected}."
+        keys = f" Its keys are: {', '.join(_keys_at(detail['loc']))}." if kind == "model_type" else ""
+        return f"Found {_shown(found)}. Write {expected}.{keys}"
     if kind in ("too_short", "too_long"):
         least = kind == "too_short"
         return f"Give at {'least' if least else 'most'} {context['min_length' if least else 'max_length']} here."
     return f"Found {_shown(found)}. {detail['msg'].replace('Input should', 'It must')}."
+
+
+def _key_advice(key: str, value: Any, valid: list[str]) -> str:
+    if re.search(r"[:=]\S", key):
+        return "Write `key: value`, with a space after the colon."
+    nearest = advice(key, valid, _SLIP)
+    if nearest.endswith("?"):
+        return nearest
+    if isinstance(value, Null) and not value:
+        return f"Between braces a comma ends a value: quote text that holds one, and put a list in brackets. {nearest}"
+    homes = [f"under `{home}`" if home else "at the top level" for home in _homes(key, Plan, ())]
+    return f"There is such a key {' and '.join(homes)}. {nearest}" if 0 < len(homes) <= 2 else nearest
+
+
+def _homes(key: str, block: type[BaseModel], path: tuple[str, ...]) -> Iterator[str]:
+    """The blocks, from this one down, that have the key."""
+    if key in block.model_fields:
+        yield ".".join(path)
+    for name, field in block.model_fields.items():
+        for inner in _blocks_in(field.annotation) if name not in ("simulation", "document") else ():
+            yield from _homes(key, inner, (*path, name))
 
 
 def _shown(value: Any) -> str:
@@ -107,6 +134,5 @@ def _blocks_at(loc: Where) -> list[type[BaseModel]]:
 
 
 def _keys_at(loc: Where) -> list[str]:
-    return list(
-        dict.fromkeys(field.alias or key for block in _blocks_at(loc) for key, field in block.model_fields.items())
-    )
+    """Without `when`, which is read only so that a rule can refuse it."""
+    return list(dict.fromkeys(key for block in _blocks_at(loc) for key in block.model_fields if key != "when"))

@@ -45,10 +45,10 @@ class InvalidPlan(PlanError):
         return described
 
 
-def advice(found: str, valid: Iterable[str]) -> str:
-    """The nearest valid name, or else all of them."""
+def advice(found: str, valid: Iterable[str], likeness: float = 0.6) -> str:
+    """The nearest valid name, if it has this `likeness` from 0 to 1, or else all of them."""
     names = list(valid)
     folded = {name.casefold(): name for name in names}
-    if nearest := get_close_matches(found[:100].casefold(), list(folded)[:1000], n=1):
+    if nearest := get_close_matches(found[:100].casefold(), list(folded)[:1000], n=1, cutoff=likeness):
         return f"Did you mean `{folded[nearest[0]]}`?"
     return f"Use one of: {', '.join(names[:30])}." if names else "None is declared."

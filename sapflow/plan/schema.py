@@ -46,6 +46,13 @@ class Plan(Block):
             raise ValueError("This release reads plans of format 1. Write `sapflow: 1`, or upgrade sapflow.")
         return 1
 
+    @field_validator("alpha")
+    @classmethod
+    def _not_confidence(cls, value: float) -> float:
+        if value > 0.5:
+            raise ValueError("`alpha` is the significance level, not the confidence. Write 0.05 for 95% intervals.")
+        return value
+
     @property
     def arm(self) -> Arm:
         """The arms of a plan that has a design."""

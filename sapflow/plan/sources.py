@@ -1,12 +1,25 @@
 """The `data` block: where the data are, and how they are written."""
 
-from typing import Literal, Self
+import re
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sapflow.plan.base import Block, Name, Several, Text, Whole
 
 DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "bar": "|", "space": " "}
+
+_NUMBER = r"-?\d+(\.\d+)?"
+_SEVERAL_NUMBERS = re.compile(rf"{_NUMBER}(([,;]?\s+|;|,(?=-)){_NUMBER})+")
+
+
+def _one_code(code: str) -> str:
+    """A code that is mistyped matches no cell, and the values that it stands for would be analysed as real."""
+    if _SEVERAL_NUMBERS.fullmatch(code):
+        raise ValueError("This is several codes in one. Write a list with commas, such as [-99, -98].")
+    if len(code) > 2 and code[0] in "\u2018\u201c" and code[-1] in "\u2019\u201d":
+        raise ValueError('Curly quotes, as from a word processor, would be part of the code. Use straight ones: ".')
+    return code
 
 
 class DataFile(Block):
@@ -41,6 +54,8 @@ class DataFile(Block):
 class Data(DataFile):
     """The trial's data: a row for each participant, or for each group of events out of trials."""
 
-    missing: Several[Text] = Field((), description="Codes for a missing value, besides empty cells and NA.")
+    missing: Several[Annotated[Text, AfterValidator(_one_code)]] = Field(
+        (), description="Codes for a missing value, besides empty cells and NA."
+    )
     id: Name | None = Field(None, description="The column of participant ids, which are checked for repeats.")
     clusters: DataFile | None = Field(None, description="A second file, with a row for each randomised cluster.")

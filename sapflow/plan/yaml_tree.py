@@ -11,12 +11,21 @@ from typing import Any
 import yaml
 
 from sapflow import limits
-from sapflow.plan.base import Null, Where
+from sapflow.plan.base import Null, Unbracketed, Where
 from sapflow.plan.problems import Problem
 
 Place = tuple[int, int]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NO_BREAK = "The line is indented with no-break spaces, as text from a word processor can be. Type its spaces again."
+# What the parser's complaint most often comes from.
+_SYNTAX_FIXES = {
+    "mapping values": "Quote text that holds ': ', and check the indents of this line and of the one above.",
+    "expected ':'": "Write `key: value`, with a space after the colon.",
+    "cannot start any token": "Quote text that starts with a symbol. A bound is written `{at_least: 18}`.",
+    "escape": "In double quotes a backslash is special. Use single quotes.",
+    "hex": "In double quotes a backslash is special. Use single quotes.",
+}
 _PLAIN_TAGS = {None, "!", *(f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "seq", "map"))}
 
 
@@ -55,15 +64,20 @@ def read_tree(text: str) -> Tree:
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
-    line = text.split("\n")[error.problem_mark.line :][:1] if error.problem_mark else []
-    if line and "\t" in line[0]:
+    if error.problem_mark and "\t" in text.split("\n")[: error.problem_mark.line + 1][-1]:
         return "This is not valid YAML: the line holds a tab. Indent with spaces."
+    fixes = (fix for words, fix in _SYNTAX_FIXES.items() if words in (error.problem or ""))
+    fix = next(fixes, "Check indents, brackets and quotes, and quote text that starts with a symbol.")
     opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""
-    return f"This is not valid YAML: {error.problem}{opened}. Check indents and brackets, and quote text with ': '."
+    return f"This is not valid YAML: {error.problem}{opened}. {fix}"
 
 
 def _place(event: yaml.Event) -> Place:
     return (event.start_mark.line + 1, event.start_mark.column + 1) if event.start_mark else (1, 1)
+
+
+def _unquoted(text: str) -> str:
+    return Null(text) if text in ("", "~", "null") else Unbracketed(text) if ", " in text else text
 
 
 class _Builder:
@@ -105,8 +119,7 @@ class _Builder:
         if (tag := getattr(event, "tag", None)) not in _PLAIN_TAGS:
             raise Unreadable(f"A plan is data, and takes no tag such as {tag}. Remove it, or quote the text.", place)
         if isinstance(event, yaml.ScalarEvent):
-            null = not event.style and not tag and event.value in ("", "~", "null")
-            node = _Node(place, Null(event.value) if null else event.value)
+            node = _Node(place, event.value if event.style or tag else _unquoted(event.value))
         elif isinstance(event, yaml.SequenceStartEvent):
             node = _Node(place, list(self.children(depth)))
         else:
@@ -125,6 +138,8 @@ class _Builder:
         for key, value in zip(children, children, strict=True):
             if not isinstance(key.content, str):
                 raise Unreadable("A key must be plain text. Quote text that starts with a bracket.", key.place)
+            if key.content.startswith("\xa0"):
+                raise Unreadable(_NO_BREAK, key.place)
             if (name := key.content.strip()) in entries:
                 message = (
                     f"The key `{name}` is repeated: it is on line {entries[name][0][0]} too. Remove or rename one."

@@ -80,7 +80,14 @@ def test_every_error_is_reported_at_once_with_its_line():
     )
     found = [(problem.place[0], problem.message) for problem in problems(text)]
     assert [line for line, _ in found] == [3, 5, 22, 25, 25, 26]
-    expected = ["a number", "line 4", "Did you mean `adjust`", "Did you mean `main`", "neither average", "not offered"]
+    expected = [
+        "a proportion",
+        "line 4",
+        "Did you mean `adjust`",
+        "Did you mean `main`",
+        "neither average",
+        "not offered",
+    ]
     assert all(words in message for words, (_, message) in zip(expected, found, strict=True))
 
 
@@ -123,6 +130,38 @@ def test_merge_keys_give_way_to_written_keys():
 )
 def test_unusable_plans_say_why(text, words):
     assert any(words in problem.message for problem in problems(text))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("data: {missing: [-99, NULL]}", "data:\n  missing: -99, -98", "needs brackets"),
+        ("data: {missing: [-99, NULL]}", "data:\n  missing: -99,-98", "several codes"),
+        ("[-99, NULL]", "[-99 -98]", "several codes"),
+        ("[-99, NULL]", "[\u201c-99\u201d]", "Curly quotes"),
+        ("adjust: age", "adjust: age, cluster_size", "needs brackets"),
+        ("alpha: 5e-2", "alpha: 0.95", "not the confidence"),
+        ("alpha: 5e-2", "alpha: 5", "not a percentage"),
+        ("scale: ratio", "scale: risk_ratio", "Use one of: difference, ratio, odds_ratio."),
+        ("type: continuous", "type: continuous, label: Age, in years", "a comma ends a value"),
+        ("type: continuous", "type: continuous, level:cluster", "a space after the colon"),
+        ("{type: continuous}", "continuous", "Its keys are: column,"),
+        ("  cluster: 010", "  cluster: 010\n  strata: [age]", "under `design.randomisation`"),
+        ("    df: 1e1", "\xa0\xa0\xa0\xa0seed: 1", "no-break spaces"),
+        ("title: 1.10", "title: GEL: a trial", "Quote text that holds"),
+        ("title: 1.10", 'title: "C:\\Users"', "single quotes"),
+    ],
+)
+def test_a_common_slip_is_refused_with_its_own_fix(old, new, words):
+    [problem] = problems(TEXT.replace(old, new))
+    assert words in problem.message
+
+
+def test_a_value_may_hold_a_comma():
+    text = TEXT.replace("1.10", "Gel, or not").replace("intervention: Y", "intervention: 'Diet, exercise'")
+    plan = load(text.replace("[-99, NULL]", "['-99,5', 'refused, or absent']")).plan
+    assert (plan.title, plan.arm.intervention) == ("Gel, or not", ("Diet, exercise",))
+    assert (plan.data.missing, type(plan.title)) == (("-99,5", "refused, or absent"), str)
 
 
 def use(text):
