@@ -33,8 +33,16 @@ def changes_between(old: Plan, new: Plan) -> list[Change]:
             where=where,
         )
         for where, was, now in _differences(spelt_out(old), spelt_out(new), ())
+        if not _goes_with_its_entry(where, before, after)
     ]
     return sorted(changes, key=lambda change: change.kind)
+
+
+def _goes_with_its_entry(where: Keys, before: Tree, after: Tree) -> bool:
+    """Every scenario describes every covariate and population, so it changes whenever one is added or removed."""
+    entry = where[3:]
+    in_scenario = where[:2] == ("simulation", "scenarios") and len(entry) == 2 and entry[0] in ENTRIES
+    return in_scenario and (value_at(before, entry) is None) != (value_at(after, entry) is None)
 
 
 def value_at(tree: Tree, where: Keys) -> Any:

@@ -19,7 +19,6 @@ from sapflow.plan.base import Where, given
 from sapflow.plan.loading import Source
 from sapflow.plan.problems import Problem
 from sapflow.plan.schema import Plan
-from sapflow.plan.sources import Data
 
 Tree = dict[str, Any]
 Patterns = tuple[tuple[str, ...], ...]
@@ -31,17 +30,20 @@ def _patterns(*paths: str) -> Patterns:
 
 
 # Where the data are and how their file is written, how the report looks, and how the plan stands to its lock.
-_OUTSIDE = _patterns("report", "deviations", *(f"data.{key}" for key in Data.model_fields if key != "missing"))
+_OUTSIDE = _patterns(
+    "report", "deviations", "data.path", "data.sheet", "data.object", "data.encoding", "data.delimiter", "data.decimal",
+    "data.thousands", "data.header_row", "data.id", "data.clusters",
+)  # fmt: skip
 # Inside the fingerprint, but no result rests on it.
 _WORDING = _patterns(
     "title", "document", "waivers", "simulation", "design.arm.labels", "*.*.label", "outcomes.*.unit",
     "covariates.*.unit", "populations.*.description", "populations.*.clusters", "estimands.*.treatment",
     "estimands.*.exposure_time", "estimands.*.intercurrent_events.*.event",
 )  # fmt: skip
-# Besides the lists that the planner sorts.
+# Besides the lists that the planner sorts. Not a grid of `sample_size`: its first row is the planned design.
 _UNORDERED = _patterns(
     "waivers", "data.missing", "outcomes.*.derive.any_of", "populations.*.where.*.*", "estimands.*.intercurrent_events",
-    "estimators.*.subgroups", "sample_size.*", "sample_size.imbalance.*",
+    "estimators.*.subgroups", "sample_size.imbalance.sizes",
 )  # fmt: skip
 SPACE = ("design", "randomisation", "space")
 
@@ -103,8 +105,8 @@ class _View:
 
     def _block(self, block: BaseModel, where: Where) -> Tree:
         tree = {}
-        for name, field in type(block).model_fields.items():
-            key, value = field.alias or name, getattr(block, name)
+        for key, field in type(block).model_fields.items():
+            value = getattr(block, key)
             if value is None or _within(at := (*where, key), self.omitted):
                 continue
             plain = self._plain(value, at)

@@ -2,7 +2,7 @@
 
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
-from sapflow.plan.simulation import Scenario, SimulatedCovariate, SimulatedOutcome
+from sapflow.plan.simulation import Scenario, SimulatedCovariate, SimulatedOutcome, Simulation
 
 _LARGEST_BLOCK = 12
 
@@ -61,8 +61,8 @@ def total_clusters(plan: Plan, scenario: Scenario) -> int | None:
 
 def with_scenario_defaults(plan: Plan) -> Plan:
     """For a plan without problems."""
-    if plan.simulation is None:
-        return plan
+    if plan.simulation is None or plan.simulation == Simulation():  # A block of defaults means what its absence does.
+        return plan.model_copy(update={"simulation": None})
     scenarios = {name: resolve_scenario(plan, each) for name, each in plan.simulation.scenarios.items()}
     return plan.model_copy(update={"simulation": plan.simulation.model_copy(update={"scenarios": scenarios})})
 

@@ -45,6 +45,38 @@ def test_a_registered_plan_keeps_its_fingerprint_and_its_lock_stays_valid():
     }  # The two are in one family.
 
 
+@pytest.mark.parametrize("path", sorted(LOCKED.glob("*.yaml")), ids=lambda path: path.stem)
+def test_every_stored_lock_still_matches_its_plan(path):
+    registration = sapflow.check(path).registration
+    assert (registration.intact, registration.deviations) == (True, [])
+    assert fingerprint(meaning(path.read_text("utf-8"))) == registration.versions[-1].fingerprint
+
+
+def blocks_in(value):
+    if isinstance(value, BaseModel):
+        yield value
+        value = dict(value)
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else ():
+        yield from blocks_in(item)
+
+
+def test_the_stored_locks_use_every_key():
+    """So no release can change what a key adds to a fingerprint. For a new key, add a plan and its lock."""
+    blocks = [block for path in LOCKED.glob("*.yaml") for block in blocks_in(read_plan(path).written)]
+    used = {(type(block).__name__, key) for block in blocks for key in block.model_fields_set}
+    schema = Plan.model_json_schema()
+    models = schema["$defs"] | {"Plan": schema}
+    defined = {(name, key) for name, each in models.items() for key in each.get("properties", ())}
+    unused = {key if name == "Plan" else name for name, key in defined - used}
+    assert unused == {"Data", "DataFile", "report", "ReportOptions", "deviations", "Deviation"}
+
+
+@pytest.mark.parametrize("block", ["simulation:", "simulation: {replicates: 1000}", "document: {contributors: []}"])
+def test_a_block_of_defaults_is_the_same_as_none(block):
+    text = (LOCKED / "size_only.yaml").read_text("utf-8")
+    assert fingerprint(meaning(text + block)) == fingerprint(meaning(text))
+
+
 def test_a_fingerprint_can_be_checked_without_sapflow():
     for version in json.loads((LOCKED / "trial.lock.json").read_bytes())["versions"]:
         assert hashlib.sha256(version["fingerprinted"].encode()).hexdigest() == version["fingerprint"]
@@ -93,7 +125,6 @@ def test_a_later_release_with_more_optional_keys_matches_the_old_lock(monkeypatc
         ("[region, urban, before]", "[before, urban, region]"),
         ("subgroups: [sex, urban]", "subgroups: [urban, sex]"),
         ("deltas: [-2, -1]", "deltas: [-1.0, -2], imputations: 50"),
-        ("effect: [3, 4]", "effect: [4, 3]"),
         ("before: {type", "before: {column: before, level: participant, measured: baseline, type"),
         ("spare: {", "spare: {role: primary, link: identity, weights: participant, variance: mancl_derouen, "),
         ("spare: {", "spare: {df: between_within, unit: cluster, missing: complete_case, fallback: null, "),
@@ -136,6 +167,13 @@ def test_the_order_of_keys_changes_nothing(seed):
         ("urban, before]", "urban, before, age]", "analysis", "The covariates of estimator 'primary' gained age, and"),
         ("[north, south, east]", "[south, north, east]", "analysis", "from [north, south, east] to [south, north,"),
         ("[cure, rate]", "[rate, cure]", "analysis", "The `estimands` of family 'secondary' changed from [cure, rate]"),
+        ("effect: [3, 4]", "effect: [4, 3]", "analysis", "`sample_size.effect` changed from [3, 4] to [4, 3]."),
+        (
+            "  before: {type",
+            "  height: {type: continuous}\n  before: {type",
+            "analysis",
+            "covariate 'height' was added.",
+        ),
         ("{missing: false}", "{missing: true}", "analysis", "`where.consent.missing` of population 'adults' changed"),
         ('[-99, "?"]', "[-99]", "analysis", "The plan's `data.missing` lost ?"),
         ("test: randomisation", "test: randomisation, adjust: []", "analysis", "'permuted' lost cluster_size."),
