@@ -2,6 +2,7 @@
 
 import logging
 import os
+from numbers import Integral
 from pathlib import Path
 
 from sapflow.errors import PlanError, SapflowError
@@ -31,14 +32,14 @@ def simulate(
     _check_options(replicates, jobs, scheduler)
     resolved, folder = read_plan(Path(plan)), None if out is None else Path(out)
     try:
-        study = Study(resolved, replicates, folder)
+        study = Study(resolved, replicates and int(replicates), folder)
     except PlanError as error:
         raise PlanError(f"{plan}: {error}") from None
     if study.finished:
         _log.warning(f"Resuming, with {study.finished:,} simulated trials already done.")
     for other in study.journal.others() if study.journal else ():
         _log.warning(f"{other} is the unfinished work of another plan or version, so it is not used.")
-    result = study.run(jobs, scheduler)
+    result = study.run(int(jobs), scheduler)
     if folder is not None and study.journal:
         from sapflow.report.simulation_files import FIGURES, simulation_files
 
@@ -49,8 +50,8 @@ def simulate(
 
 def _check_options(replicates: int | None, jobs: int, scheduler: str | None) -> None:
     for name, value, least, most in (("replicates", replicates, 2, MOST_REPLICATES), ("jobs", jobs, 1, MOST_JOBS)):
-        if value is not None and not (isinstance(value, int) and least <= value <= most):
-            raise SapflowError(f"`{name}` is {value}. Give a whole number from {least} to {most:,}.")
+        if value is not None and not (isinstance(value, Integral) and least <= int(value) <= most):
+            raise SapflowError(f"`{name}` is {value!r}. Give a whole number from {least} to {most:,}.")
     if scheduler is not None and not scheduler.strip():
         raise SapflowError("The scheduler's address is empty. Give one, such as tcp://HOST:8786, or leave it out.")
     if scheduler is not None and jobs != 1:

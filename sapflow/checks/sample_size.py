@@ -87,17 +87,25 @@ def _equal_sizes(plan: Plan, block: SampleSize) -> Iterator[Finding]:
         yield EQUAL_SIZES.finding((_BLOCK,), _BLOCK, message)
 
 
+def fewer_clusters(plan: Plan, calculated: int) -> Iterator[Finding]:
+    """`calculated` is for each clustered arm. Where it is solved for, only a command that solves can give it."""
+    if not (plan.design and (planned := plan.design.planned_clusters)):
+        return
+    total = calculated * len(plan.arm.names if plan.design.type == "parallel" else plan.arm.intervention)
+    if planned < total:
+        message = (
+            f"The sample size calculation is for {calculated} clusters in each clustered arm, {total} in all, but the "
+            f"design randomises {planned}."
+        )
+        yield OTHER_DESIGN.finding((_BLOCK, "clusters"), _BLOCK, message)
+
+
 def _other_design(plan: Plan, block: SampleSize) -> Iterator[Finding]:
     if plan.design is None:
         return
-    parallel, planned = plan.design.type == "parallel", plan.design.planned_clusters
-    arms = len(plan.arm.names if parallel else plan.arm.intervention)
-    if planned and block.clusters and planned < arms * min(block.clusters):
-        message = (
-            f"The sample size calculation is for {min(block.clusters)} clusters in each clustered arm, "
-            f"{arms * min(block.clusters)} in all, but the design randomises {planned}."
-        )
-        yield OTHER_DESIGN.finding((_BLOCK, "clusters"), _BLOCK, message)
+    if block.clusters:
+        yield from fewer_clusters(plan, min(block.clusters))
+    parallel, arms = plan.design.type == "parallel", len(plan.arm.names)
     stated, ratio = plan.design.randomisation.probability, plan.design.randomisation.ratio or {}
     probabilities = stated.values() if isinstance(stated, dict) else [stated] if stated else []
     if parallel and (len(set(ratio.values())) > 1 or any(abs(each - 1 / arms) > 0.01 for each in probabilities)):

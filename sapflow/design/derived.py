@@ -1,16 +1,19 @@
 """The scenarios of a plan that declares none, from its sample size calculation."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
+from scipy import special
 
 from sapflow.design.clusters import size_score
 from sapflow.design.power import solve
 from sapflow.design.power_records import PowerRow
 from sapflow.design.sizes import SizeDistribution
 from sapflow.errors import PlanError
+from sapflow.plan.analyses import Estimand, Hypothesis, Scale
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
 from sapflow.plan.simulation import Scenario
@@ -22,6 +25,12 @@ from sapflow.planner.scenarios import block_size, pair_covariate, resolve_scenar
 _CV = 0.6  # for informative cluster size, where the calculation has equal clusters
 _RISK = 0.3  # of a binary outcome that the calculation does not describe
 _DECLARE = "Declare `scenarios` under `simulation`."
+_LINKS: dict[Scale, tuple[Callable[[float], float], Callable[[float], float]]] = {
+    "difference": (float, float),
+    "ratio": (math.log, math.exp),
+    "odds_ratio": (special.logit, special.expit),
+}
+_OWN_SCALE: dict[str, Scale] = {"continuous": "difference", "binary": "odds_ratio", "count": "ratio"}
 
 
 def derived_scenarios(plan: Plan) -> tuple[dict[str, Scenario], list[str]]:
@@ -34,6 +43,8 @@ def derived_scenarios(plan: Plan) -> tuple[dict[str, Scenario], list[str]]:
     notes = ["The plan declares no scenarios, so these are derived from its sample size calculation."]
     if len(result.rows) > 1:
         notes.append("They follow the first reachable row of its grid.")
+    if (total := _total_clusters(plan, row)) < _calculated_clusters(plan, row):
+        notes.append(f"They have the {total} clusters of the design, which are fewer than the calculation has.")
     analysed = [each.outcome for each in plan.estimands.values()] + [each.outcome for each in plan.diagnostics.values()]
     outcomes = {name: _outcome(plan, name, row, result.outcome) for name in dict.fromkeys(analysed)}
     if others := [name for name in outcomes if not _described(plan, name, row, result.outcome)]:
@@ -41,23 +52,43 @@ def derived_scenarios(plan: Plan) -> tuple[dict[str, Scenario], list[str]]:
             f"The calculation does not describe {', '.join(others)}. Each is given the same ICC and standardised "
             f"effect, with a standard deviation of 1, a risk of {_RISK} or a rate of 1."
         )
-    null = {name: each | {"intervention": None} for name, each in outcomes.items()}
+    null = {name: each | {"intervention": each["control"]} for name, each in outcomes.items()}
     sizes = _sizes(plan, row)
+    scenarios = {"no_effect": _scenario(plan, row, "No effect", sizes, null)}
+    if margins := [name for name in outcomes if name not in others and _hypothesis(plan, name).margin]:
+        for name in margins:
+            bound, side = _margin(given(_estimand(plan, name)), outcomes[name]["control"])
+            null[name] = outcomes[name] | {"intervention": bound}
+            outcomes[name] = outcomes[name] | {"intervention": bound + side * abs(row.effect)}
+        scenarios["at_margin"] = _scenario(plan, row, "An effect at the margin", sizes, null)
+        notes.append(
+            f"For {', '.join(margins)}, the calculation's effect is taken as the distance from the margin. How often "
+            "the hypothesis is shown is its type I error in `at_margin`, and its power in `no_ics`."
+        )
     unequal = sizes if row.cv else {"distribution": "gamma", "mean": row.cluster_size, "cv": _CV}
     if not row.cv:
         notes.append(f"Equal sizes cannot be informative, so in `ics` they have a coefficient of variation of {_CV}.")
     spread = _score_sd(_scenario(plan, row, "", unequal, outcomes))
-    varying = {name: _with_ics(plan, name, each, spread) for name, each in outcomes.items()}
+    varying = {name: _with_ics(plan, name, each, null[name], spread) for name, each in outcomes.items()}
     notes.append("In `ics` the effect grows by half of itself for each standard deviation of log cluster size.")
-    return {
-        "no_effect": _scenario(plan, row, "No effect", sizes, null),
+    return scenarios | {
         "no_ics": _scenario(plan, row, "The planned effect, whatever the cluster's size", sizes, outcomes),
         "ics": _scenario(plan, row, "The planned effect on average, but more in larger clusters", unequal, varying),
     }, notes
 
 
+def _calculated_clusters(plan: Plan, row: PowerRow) -> int:
+    return given(row.clusters) * len(plan.arm.intervention if row.unclustered else plan.arm.names)
+
+
+def _total_clusters(plan: Plan, row: PowerRow) -> int:
+    """A design may randomise more than the calculation has, to allow for losses. It cannot analyse more than it has."""
+    calculated = _calculated_clusters(plan, row)
+    return min(calculated, given(plan.design).planned_clusters or calculated)
+
+
 def _scenario(plan: Plan, row: PowerRow, label: str, sizes: dict[str, Any], outcomes: dict[str, Any]) -> Scenario:
-    total = given(row.clusters) * len(plan.arm.intervention if row.unclustered else plan.arm.names)
+    total = _total_clusters(plan, row)
     block = (pair_covariate(plan) and block_size(plan)) or 1
     keys = {"total_clusters": -(-total // block) * block, "unclustered": row.unclustered}
     try:
@@ -85,17 +116,34 @@ def _described(plan: Plan, name: str, row: PowerRow, powered: str | None) -> boo
     return powered in (name, None) and plan.outcomes[name].type == ("continuous" if row.sd else "binary")
 
 
+def _estimand(plan: Plan, outcome: str) -> Estimand | None:
+    """The one that the trial is powered for, or else the outcome's first."""
+    estimands = (plan.estimands[each] for each in (*powered_estimands(plan), *plan.estimands))
+    return next((each for each in estimands if each.outcome == outcome), None)
+
+
+def _hypothesis(plan: Plan, outcome: str) -> Hypothesis:
+    return estimand.hypothesis if (estimand := _estimand(plan, outcome)) else Hypothesis()
+
+
+def _margin(estimand: Estimand, control: float) -> tuple[float, int]:
+    """The intervention's mean at the margin, and the side of it, 1 or -1, on which the hypothesis holds."""
+    hypothesis, (link, inverse) = estimand.hypothesis, _LINKS[estimand.scale]
+    margin, side = given(hypothesis.margin), -1 if hypothesis.better == "lower" else 1
+    distance = margin if estimand.scale == "difference" else abs(math.log(margin))
+    gain = distance if hypothesis.type == "superiority" else -distance
+    return float(inverse(link(control) + side * gain)), side
+
+
 def _outcome(plan: Plan, name: str, row: PowerRow, powered: str | None) -> dict[str, Any]:
-    estimands = [plan.estimands[each] for each in (*powered_estimands(plan), *plan.estimands)]
-    average = next((each.average for each in estimands if each.outcome == name), "cluster")
+    average = estimand.average if (estimand := _estimand(plan, name)) else "cluster"
     kind, described = plan.outcomes[name].type, _described(plan, name, row, powered)
     # Standardised effects are differences on the scale that makes the variance 1: 2 asin(root p), or 2 root(rate).
     if row.sd:
         standardised = row.effect / row.sd
     else:
         standardised = _arcsine(given(row.intervention_risk)) - _arcsine(given(row.control_risk))
-    better = next((each.hypothesis.better for each in estimands if each.outcome == name), None)
-    if better and not described:
+    if better := _hypothesis(plan, name).better:  # Power does not depend on the sign, so it is often left off.
         standardised = abs(standardised) * (1 if better == "higher" else -1)
     if kind == "continuous":
         sd = given(row.sd) if described else 1.0
@@ -130,9 +178,8 @@ def _score_sd(scenario: Scenario) -> float:
     return float(size_score(scenario, sizes[sizes > 0]).std())
 
 
-def _with_ics(plan: Plan, name: str, outcome: dict[str, Any], score_sd: float) -> dict[str, Any]:
-    links = {"continuous": float, "binary": lambda risk: math.log(risk / (1 - risk)), "count": math.log}
-    link: Any = links[plan.outcomes[name].type]
-    effect = link(outcome["intervention"]) - link(outcome["control"])
+def _with_ics(plan: Plan, name: str, outcome: dict[str, Any], null: dict[str, Any], score_sd: float) -> dict[str, Any]:
+    link, _ = _LINKS[_OWN_SCALE[plan.outcomes[name].type]]
+    effect = link(outcome["intervention"]) - link(null["intervention"])
     slope = float(f"{effect / 2 / score_sd:.3g}") if score_sd > 1e-6 else 0.0
     return outcome | {"effect_depends_on": {CLUSTER_SIZE: slope}}

@@ -39,7 +39,7 @@ def solve(plan: Plan) -> PowerResult:
         outcome=powered_outcome(plan),
         varied=varied,
         rows=rows,
-        method=method_words(block),
+        method=method_words(plan),
         charts=charts + grid_chart(rows, varied, block.unknowns[0]),
     )
 

@@ -2,7 +2,9 @@
 
 from sapflow.design.power_records import PowerRow
 from sapflow.plan.base import given
-from sapflow.plan.sample_size import LARGEST_CLUSTER, MOST_CLUSTERS, Correction, SampleSize
+from sapflow.plan.sample_size import LARGEST_CLUSTER, MOST_CLUSTERS, Correction
+from sapflow.plan.schema import Plan
+from sapflow.planner.planning import powered_estimands
 
 HEADINGS = {
     "effect": "Effect",
@@ -41,7 +43,8 @@ _FACTORS: dict[Correction, str] = {
 }
 
 
-def method_words(block: SampleSize) -> str:
+def method_words(plan: Plan) -> str:
+    block = given(plan.sample_size)
     imbalance = block.imbalance
     if block.correction:
         correction = block.correction if imbalance and imbalance.unequal else "none"
@@ -55,7 +58,12 @@ def method_words(block: SampleSize) -> str:
             words += "the normal test and the allowance for unequal sizes that match the printed results of PASS."
         else:
             words += "a noncentral t test on two fewer degrees of freedom than there are participants."
-    return words + (" Each arm has its own binomial variance." if block.control_risk else "")
+    if block.control_risk:
+        words += " Each arm has its own binomial variance."
+    powered = [plan.estimands[name] for name in powered_estimands(plan)]
+    if powered and all(each.hypothesis.margin for each in powered):
+        words += " The hypothesis has a margin, so the effect to detect is the distance from it to the true effect."
+    return words
 
 
 def sentence(row: PowerRow) -> str:

@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 import yaml
 
@@ -60,6 +61,38 @@ def test_simulated_power_is_the_calculated_power(small_plan):
     assert null.rejection.value + null.coverage.value == pytest.approx(1)
     assert abs(planned.bias.value) < 3 * planned.bias.mcse
     assert planned.average_se.value == pytest.approx(planned.empirical_se.value, rel=0.12)
+
+
+CONTINUOUS, BINARY = {"effect": 3, "sd": 10}, {"effect": 0.1, "control_risk": 0.5}
+NOT_WORSE = {"type": "non_inferiority", "better": "lower"}
+
+
+@pytest.mark.parametrize(
+    ("estimand", "block", "at_margin", "planned"),
+    [
+        ({"hypothesis": {"better": "lower"}}, CONTINUOUS, None, -3),
+        ({"hypothesis": NOT_WORSE | {"margin": 3}}, CONTINUOUS, 3, 0),
+        ({"hypothesis": {"margin": 1, "better": "higher"}}, CONTINUOUS, 1, 4),
+        ({"hypothesis": {"type": "equivalence", "margin": 4}}, CONTINUOUS, -4, -1),
+        ({"outcome": "cured", "scale": "ratio", "hypothesis": NOT_WORSE | {"margin": 0.8}}, BINARY, 1.25, 1.05),
+        ({"outcome": "cured", "scale": "odds_ratio", "hypothesis": NOT_WORSE | {"margin": 1.5}}, BINARY, 1.5, 1),
+    ],
+)
+def test_derived_scenarios_follow_the_hypothesis(small_plan, estimand, block, at_margin, planned):
+    block = block | {"icc": 0.03, "clusters": 10, "cluster_size": 10}
+    plan = small_plan(estimands={"main": estimand}, sample_size=block)
+    truths = {key: each.estimands["main"].value for key, each in sapflow.simulate(plan, replicates=2).scenarios.items()}
+    assert truths.get("at_margin") == (at_margin and pytest.approx(at_margin))
+    assert (truths["no_ics"], truths["ics"]) == pytest.approx((planned, planned), abs=1e-9)
+    assert ("margin" in sapflow.power(plan).method) == (at_margin is not None)
+
+
+@pytest.mark.parametrize(("planned", "simulated", "rules"), [(12, 12, ["PWR003"]), (28, 28, []), (32, 28, [])])
+def test_a_design_with_fewer_clusters_than_were_solved_for(small_plan, planned, simulated, rules):
+    block = CONTINUOUS | {"estimator": "primary", "icc": 0.03, "cluster_size": 25, "power": 0.8}
+    plan = small_plan(design={"planned_clusters": planned}, sample_size=block | {"imbalance": {"cv": 0.4}})
+    assert [finding.rule for finding in sapflow.power(plan).findings] == rules
+    assert sapflow.simulate(plan, replicates=np.int64(2)).scenarios["no_ics"].scenario.total_clusters == simulated
 
 
 def test_the_worked_example_shows_gee_and_the_mixed_model_missing():
