@@ -40,7 +40,7 @@ def run(
     the place of the arms. An unusable plan or data raises SapflowError. A fit that fails does not: see `Results.ok`.
     """
     wanted = [each.strip() for each in formats.split(",")] if isinstance(formats, str) else list(formats)
-    if unknown := [each for each in wanted if each not in FORMATS]:
+    if unknown := [each for each in wanted or [""] if each not in FORMATS]:
         raise SapflowError(f"A run has no format {unknown[0]!r}. Choose from: {', '.join(FORMATS)}.")
     resolved = read_plan(Path(plan))
     if not (resolved.plan.estimators or resolved.plan.diagnostics):

@@ -31,13 +31,16 @@ _STATUSES = "Exit status: 0 fine; 1 an error-level finding, a failed step or a d
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    # No abbreviations: a script that used one would break when a later release adds a flag.
     parser = argparse.ArgumentParser(
-        prog="sapflow", description="Executable analysis plans for cluster-randomised trials.", epilog=_STATUSES
+        prog="sapflow",
+        description="Executable analysis plans for cluster-randomised trials.",
+        epilog=_STATUSES,
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"sapflow {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        # No abbreviations: a script that used one would break when a later release adds a flag.
         command = commands.add_parser(name, help=summary, description=f"{summary}.", allow_abbrev=False)
         if words[:1] == [name]:  # Only the command that is called is imported.
             module = import_module(f"sapflow.cli.{name}")
