@@ -1,17 +1,17 @@
 """Cells as arms, levels and events: matched by text, by number, or by value label."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sapflow.data.faults import listed, quoted
 from sapflow.data.table import Column
-from sapflow.data.words import NOT_A_NUMBER, Key, Names, key, natural, number_text
+from sapflow.data.words import NOT_A_NUMBER, Key, Names, key, natural, number_text, seems_missing
 from sapflow.stats.arrays import Bools, Floats, Ints
 
-MISSING, UNMATCHED = -1, -2
+MISSING, UNMATCHED, _AMBIGUOUS = -1, -2, -3
 
 BINARY_WORDS = (("0", "false", "no"), ("1", "true", "yes"))
 
@@ -50,26 +50,47 @@ def missing_values(column: Column, codes: Sequence[str], number_expected: bool |
 
 def match(column: Column, names: Sequence[str], codes: Sequence[str]) -> Ints:
     """(D,) The position of each value among the plan's names, which come before any code for a missing value."""
+    matched = _match(column, names, codes, lambda value: spellings_of(column, value))
+    fix = "write each value exactly as the plan does, and give no code another code's label."
+    column.refuse_values(matched == _AMBIGUOUS, f"A value could be more than one of {listed(map(quoted, names))}", fix)
+    return matched
+
+
+def _match(column: Column, names: Sequence[str], codes: Sequence[str], spell: Callable[[int], Sequence[str]]) -> Ints:
     lookup = Names(names)
     matched = np.where(missing_values(column, codes, number_expected=True), MISSING, UNMATCHED)
-    ambiguous = np.zeros(len(matched), bool)
     for value in range(len(matched)):
-        if found := {at for spelling in spellings_of(column, value) for at in lookup.find(spelling)}:
-            ambiguous[value], matched[value] = len(found) > 1, min(found)
-    fix = "write each value exactly as the plan does, and give no code another code's label."
-    column.refuse_values(ambiguous, f"A value could be more than one of {listed(map(quoted, names))}", fix)
+        if found := {at for spelling in spell(value) for at in lookup.find(spelling)}:
+            matched[value] = found.pop() if len(found) == 1 else _AMBIGUOUS
     return matched
 
 
 def match_all(column: Column, names: Sequence[str], codes: Sequence[str]) -> Ints:
-    """As `match`, where the names cover every value. They may then be the codes of a factor whose levels are words."""
-    matched, order = match(column, names, codes), column.cells.order
-    if len(order) == len(names) and (matched < 0).all() and all(isinstance(key(level), str) for level in order):
+    """As `match`, where the names cover every value. That shows whether they are codes or labels."""
+    texts, labels, order = column.cells.texts, column.cells.value_labels, column.cells.order
+    if labels:
+        by_code = _match(column, names, codes, lambda value: [texts[value]])
+        by_label = _match(column, names, codes, lambda value: [labels.get(texts[value]) or texts[value]])
+        whole = [each for each in (by_code, by_label) if (each >= MISSING).all()]
+        if len(whole) == 1:
+            return whole[0]
+    matched = match(column, names, codes)
+    is_factor = column.table.format == "R" and all(isinstance(key(level), str) for level in order)
+    if is_factor and len(order) == len(names) and (matched < 0).all():
         lookup = Names(names)
-        by_code = {level: lookup.find(str(code)) for code, level in enumerate(order, 1)}
-        if all(len(found) == 1 for found in by_code.values()):
-            return np.array([by_code.get(text, [MISSING])[0] for text in column.cells.texts])
+        by_level = {level: lookup.find(str(code)) for code, level in enumerate(order, 1)}
+        if all(len(found) == 1 for found in by_level.values()):
+            return np.array([by_level.get(text, [MISSING])[0] for text in texts])
     return matched
+
+
+def numbered_by_label(column: Column) -> Bools:
+    """(D,) The values whose label is another number, as when a factor of numbers is saved for Stata or SPSS."""
+    labels = column.cells.value_labels
+    other = {code for code, label in labels.items() if not isinstance(key(label), str) and key(label) != key(code)}
+    if not other:
+        return np.zeros(len(column.cells.stored), bool)
+    return np.array([text in other for text in column.cells.texts])
 
 
 def declared_levels(column: Column, levels: Sequence[str], codes: Sequence[str]) -> Typed:
@@ -115,9 +136,9 @@ def _by_convention(column: Column, codes: Sequence[str]) -> Ints:
         spellings = [key(spelling) for spelling in spellings_of(column, value)]
         truths = {_TRUTH[spelling] for spelling in spellings if spelling in _TRUTH}
         matched[value] = truths.pop() if len(truths) == 1 else UNMATCHED
-    if (matched == UNMATCHED).any() and column.cells.value_labels:  # such as 1 = No, 2 = Yes
+    if (matched == UNMATCHED).any() and column.cells.value_labels:  # such as 1 = No, 2 = Yes; or 1 = 0, 2 = 1
         labels = [key(column.cells.value_labels.get(text, "")) for text in column.cells.texts]
-        if all(isinstance(labels[at], str) and labels[at] in _TRUTH for at in np.flatnonzero(~missing)):
+        if all(labels[at] in _TRUTH for at in np.flatnonzero(~missing)):
             return np.where(missing, MISSING, [_TRUTH.get(label, MISSING) for label in labels])
     if len({key(column.cells.texts[at]) for at in np.flatnonzero(~missing)}) <= 2 and (matched == UNMATCHED).any():
         found = "A binary column that is not 0/1, true/false or yes/no needs `event`. This one holds"
@@ -130,13 +151,19 @@ def _by_convention(column: Column, codes: Sequence[str]) -> Ints:
 
 def _by_event(column: Column, event: str, codes: Sequence[str]) -> Ints:
     matched = match(column, [event], codes)
-    others = matched == UNMATCHED
-    kinds = {key(column.cells.texts[at]) for at in np.flatnonzero(others)}
+    others, texts = matched == UNMATCHED, column.cells.texts
+    kinds = {key(texts[at]) for at in np.flatnonzero(others)}
+    if len({key(column.cells.value_labels.get(texts[at], event)) for at in np.flatnonzero(matched == 0)}) > 1:
+        found = f"The event {quoted(event)} is one value's code and another's label"
+        column.refuse_values(matched == 0, found, "name it by its other spelling, or remove `event` if labels are 0/1.")
     if not (matched == 0).any() and (len(kinds) > 1 or any(_same_truth(kind, key(event)) for kind in kinds)):
         column.refuse_values(others, f"No cell is the event {quoted(event)}. The column holds", "correct `event`.")
     if len(kinds) > 1:
         found = f"Besides the event {quoted(event)}, a binary column has one other value, but this one has"
         column.refuse_values(others, found, "correct the cells, or list those that mean missing under `data.missing`.")
+    if any(map(seems_missing, kinds)):
+        found = f"The only value besides the event {quoted(event)} may mean either no event or a missing value"
+        column.refuse_values(others, found, "write the non-events as such, and leave missing cells empty.")
     return np.select([matched == 0, others], [1, 0], MISSING)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,13 @@ from sapflow.data.categories import missing_values
 from sapflow.data.faults import counted, fault, listed, quoted
 from sapflow.data.inputs import Inputs
 from sapflow.data.table import Column, Table
-from sapflow.data.words import NOT_A_NUMBER, Key, Names, key, natural
+from sapflow.data.words import Names, is_sheet_error, key, natural, seems_missing
 from sapflow.plan.base import given
 from sapflow.stats.arrays import Bools, Floats, Ints
 
 _WHERE = ("design", "cluster")
+_PUNCTUATION = re.compile(r"[ .,_/'’-]")
+_NEGATIVE_CODES = ("-1", "-9", "-99", "-999", "-9999")
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,7 @@ class Clusters:
     """In the order of their ids, whatever the order of the rows. Control rows without a cluster come last."""
 
     ids: list[str]  # as the data have them: for errors, which only the holder of the data sees
+    labels: list[str]  # their value labels, or else the ids
     names: list[str]  # for findings and results
     real: int  # how many are not single control rows
     of_rows: dict[Table, Ints]  # the cluster of each row of each file
@@ -66,20 +70,20 @@ def find_clusters(inputs: Inputs, unclustered: Bools) -> Clusters:
     used = _used_ids(inputs, column, ~unclustered)
     if listing:
         ids = sorted(_listed_ids(inputs, listing[0]), key=natural)
-        positions = _positions_in_list(column, used, ids, listing[0])
+        positions, labels = _positions_in_list(column, used, ids, listing[0])
     else:
         ids = sorted(set(used.values()), key=natural)
-        positions = {name: position for position, name in enumerate(ids)}
+        positions, labels = {name: position for position, name in enumerate(ids)}, _labelled(ids, column)
     of_rows = {column.table: _of_rows(column, positions)}
     for each in listing:
         of_rows[each.table] = _of_rows(each, {name: position for position, name in enumerate(ids)})
     singles = [f"{plan.arm.control} {number + 1}" for number in range(unclustered.sum())]
     of_rows[column.table][unclustered] = len(ids) + np.arange(len(singles))
     secret = hashlib.sha256(json.dumps([ids, np.bincount(of_rows[column.table]).tolist()]).encode()).digest()
-    shown = _labelled(ids, [*listing, column]) if plan.report.cluster_names else pseudonyms("Cluster", ids, secret)
+    shown = labels if plan.report.cluster_names else pseudonyms("Cluster", ids, secret)
     _warn_of_doubtful_ids(inputs, ids, shown)
     _warn_of_clustered_controls(inputs, column, unclustered)
-    return Clusters([*ids, *singles], [*shown, *singles], len(ids), of_rows, secret)
+    return Clusters([*ids, *singles], [*labels, *singles], [*shown, *singles], len(ids), of_rows, secret)
 
 
 def _of_rows(column: Column, positions: dict[str, int]) -> Ints:
@@ -89,7 +93,8 @@ def _of_rows(column: Column, positions: dict[str, int]) -> Ints:
 def _no_id(inputs: Inputs, column: Column) -> Bools:
     """(D,) A code such as 99 may mean missing elsewhere and still be a cluster's number; -99 is not one."""
     codes = [code for code in inputs.plan.data.missing if isinstance(number := key(code), str) or number < 0]
-    return missing_values(column, codes)
+    errors: Bools = np.array([is_sheet_error(text.casefold()) for text in column.cells.texts])
+    return missing_values(column, codes) | errors
 
 
 def _used_ids(inputs: Inputs, column: Column, clustered: Bools) -> dict[int, str]:
@@ -107,42 +112,60 @@ def _listed_ids(inputs: Inputs, column: Column) -> list[str]:
     return ids
 
 
-def _positions_in_list(column: Column, used: dict[int, str], ids: list[str], listing: Column) -> dict[str, int]:
-    """An id that the two files spell differently, such as 01 and 1, matches where nothing else could be meant."""
-    lookup = Names(ids)
-    found = {name: lookup.find(name) for name in used.values()}
+def _positions_in_list(
+    column: Column, used: dict[int, str], ids: list[str], listing: Column
+) -> tuple[dict[str, int], list[str]]:
+    """The position of each of the data's ids, and the labels of those listed.
+
+    Two files may give the same labels different codes, so codes are compared only if no label is in the other file.
+    An id that they spell differently, such as 01 and 1, matches where nothing else could be meant.
+    """
+    names = list(dict.fromkeys(used.values()))
+    ours, theirs = dict(zip(names, _labelled(names, column), strict=True)), _labelled(ids, listing)
+    labels, lookup = theirs, Names(theirs)
+    if not any(ours[name] != name or theirs[at] != ids[at] for name in names for at in lookup.find(ours[name])):
+        labels = _labelled(ids, column) if theirs == ids else theirs
+        ours, theirs, lookup = {name: name for name in names}, ids, Names(ids)
+    found = {name: lookup.find(ours[name]) for name in names}
     claims = np.bincount([at for each in found.values() for at in each], minlength=len(ids))
     positions = {
         name: each[0]
         for name, each in found.items()
-        if len(each) == 1 and (claims[each[0]] == 1 or ids[each[0]] == name)
+        if len(each) == 1 and (claims[each[0]] == 1 or theirs[each[0]] == ours[name])
     }
     absent = np.array([value in used and text not in positions for value, text in enumerate(column.cells.texts)])
     fix = "correct the id, or give that file a row for every randomised cluster."
     column.refuse_values(absent, f"A cluster is not in {listing.table.name}", fix)
-    return positions
+    return positions, labels
 
 
-def _labelled(ids: list[str], columns: list[Column]) -> list[str]:
-    labels = next((column.cells.value_labels for column in columns if column.cells.value_labels), {})
-    names = [labels.get(name) or name for name in ids]
+def _labelled(ids: list[str], column: Column) -> list[str]:
+    names = [column.cells.value_labels.get(name) or name for name in ids]
     return names if len(set(names)) == len(names) else ids
+
+
+def _outline(name: str) -> object:
+    """Equal for `S03`, `s 3` and `S-3.`, but not for `1-12` and `11-2`."""
+    if not isinstance(word := key(name), str):
+        return word
+    parts = (_PUNCTUATION.sub("", part) for part in re.split(r"([0-9]+)", word))
+    return tuple(part.lstrip("0") for part in parts if part)
 
 
 def _warn_of_doubtful_ids(inputs: Inputs, ids: list[str], shown: list[str]) -> None:
     plan, findings = inputs.plan, inputs.faults.findings
     names, subject = ids if plan.report.cluster_names else shown, given(plan.design).cluster
-    alike: dict[Key, list[str]] = {}
+    alike: dict[object, list[str]] = {}
     for name, public in zip(ids, names, strict=True):
-        alike.setdefault(key(name), []).append(quoted(public))
+        alike.setdefault(_outline(name), []).append(quoted(public))
     if groups := [listed(group) for group in alike.values() if len(group) > 1]:
         message = (
-            "Some cluster ids differ only in leading zeros, letter case or spacing, and are analysed as different "
-            f"clusters: {'; '.join(groups[:10])}{'; and others' if groups[10:] else ''}."
+            "Some cluster ids differ only in leading zeros, letter case, spacing or punctuation, and are analysed as "
+            f"different clusters: {'; '.join(groups[:10])}{'; and others' if groups[10:] else ''}."
         )
         findings.append(rules.SIMILAR_CLUSTER_IDS.finding(_WHERE, subject, message))
-    codes = NOT_A_NUMBER | {key(code) for code in plan.data.missing}
-    if coded := [name for code, group in alike.items() if code in codes for name in group]:
+    codes = {key(code) for code in (*plan.data.missing, *_NEGATIVE_CODES)}
+    if coded := [quoted(names[at]) for at, each in enumerate(map(key, ids)) if each in codes or seems_missing(each)]:
         message = f"The id of cluster {listed(coded)} is also a code for a missing value. It is analysed as a cluster."
         fix = "If those rows have no cluster, find it or remove them; otherwise give the cluster another id."
         findings.append(rules.WORD_FOR_MISSING.finding(_WHERE, subject, message, fix))

@@ -93,6 +93,8 @@ def _variables(roles: Roles) -> Iterator[str]:
         level = "cluster" if roles.cluster and guess.constant_within(roles.cluster) else "participant"
         if guess.type:
             yield f"  # {_entry(guess, f'type: {guess.type}, level: {level}')}"
+    if untyped := [scalar(guess.name) for guess in roles.others if not guess.type]:
+        yield f"# Free text, dates, or numbers that cannot be read as they are: {', '.join(untyped)}"
 
 
 def _key(guess: Guess) -> str:

@@ -1,7 +1,5 @@
 """A pandas DataFrame as a table."""
 
-import hashlib
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,26 +11,23 @@ from sapflow.data.table import CellCollector, Cells, Table, cell_text, check_siz
 
 def read_frame(frame: pd.DataFrame, wanted: Sequence[str] | None) -> Table:
     """Rows are numbered from 1, whatever the index. A named index counts as a column."""
-    if indexes := [name for name in frame.index.names if name is not None and name not in frame.columns]:
-        frame = frame.reset_index(indexes)
+    if levels := [at for at, name in enumerate(frame.index.names) if name is not None and name not in frame.columns]:
+        frame = frame.reset_index(levels, allow_duplicates=True) if frame.index.nlevels > 1 else frame.reset_index()
     header = [cell_text(name) for name in frame.columns]
     positions = positions_of(header, wanted)
     check_size(len(frame), len(positions))
-    filled = np.flatnonzero(frame.notna().any(axis=1).to_numpy())
+    filled = np.flatnonzero(frame.notna().to_numpy(bool).any(axis=1))
     return Table(header, {at: series_cells(frame.iloc[:, at].iloc[filled]) for at in positions}, filled + 1)
 
 
-def content_hash(table: Table) -> str:
-    """The SHA-256 of the columns that were kept, for a table that has no file."""
-    digest = hashlib.sha256()
-    for position, cells in sorted(table.kept.items(), key=lambda item: table.header[item[0]]):
-        digest.update(json.dumps([table.header[position], cells.written]).encode())
-        digest.update(np.nan_to_num(cells.stored, nan=np.inf).astype("<f8").tobytes())
-        digest.update(cells.codes.astype("<i8").tobytes())
-    return digest.hexdigest()
-
-
 def series_cells(series: "pd.Series[Any]") -> Cells:
+    if isinstance(series.dtype, pd.SparseDtype):
+        series = pd.Series(series.to_numpy(series.dtype.subtype if series.dtype.kind == "f" else object))
+    elif isinstance(series.dtype, pd.CategoricalDtype):
+        categories = series.dtype.categories
+        names = list(categories.to_numpy()) if categories.dtype.kind == "f" else categories.tolist()
+        cells = CellCollector().add([names[at] if at >= 0 else None for at in series.cat.codes.tolist()]).cells()
+        return cells.described(order=tuple(map(cell_text, names)))
     kind = series.dtype.kind
     if kind == "f":
         short = getattr(series.dtype, "itemsize", 8) < 8
@@ -43,7 +38,4 @@ def series_cells(series: "pd.Series[Any]") -> Cells:
             return number_cells(numbers)
     values = series.to_numpy(object, copy=True) if kind not in "iu" else np.array(series.tolist(), object)
     values[series.isna().to_numpy()] = None
-    cells = CellCollector().add(values.tolist()).cells()
-    if isinstance(series.dtype, pd.CategoricalDtype):
-        return cells.described(order=tuple(map(cell_text, series.dtype.categories)))
-    return cells
+    return CellCollector().add(values.tolist()).cells()

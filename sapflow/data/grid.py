@@ -4,7 +4,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import chain, islice
 from operator import itemgetter
 from typing import Any
 
@@ -59,8 +59,6 @@ def read_grid(top: Top, rest: Iterator[Row], wanted: Sequence[str] | None, text_
         raise Unreadable(found, "keep one header, above all the data; or state `header_row` in the plan.")
     detected = {"header_row": str(top.number)}
     header = top.names
-    if _has_row_names(top):
-        header, detected["row_names"] = ["", *header], "first column"
     collectors = {position: CellCollector(text_only) for position in positions_of(header, wanted)}
     rows, width = chain(top.below, rest), len(header)
     # A delimiter at the end of most rows is a habit. At the end of a few, it may be a cell that has split in two.
@@ -100,17 +98,6 @@ def _first_rows(rows: Iterator[Row], start: int) -> list[Row]:
 
 def _commonest(numbers: Iterable[int]) -> int:
     return max((times, number) for number, times in Counter(numbers).items())[1]
-
-
-def _has_row_names(top: Top) -> bool:
-    """R's write.table starts each row with its number, and gives that column no place in the header."""
-    rows = [cells for _, cells in top.below]
-    if len(rows) < 2 or any(len(cells) != len(top.names) + 1 for cells in rows) or not _filled([r[-1] for r in rows]):
-        return False
-    firsts = [cell_text(cells[0]) for cells in rows]
-    if not all(first.isascii() and first.isdigit() and len(first) < 10 for first in firsts):
-        return False
-    return all(int(earlier) < int(later) for earlier, later in pairwise(firsts))
 
 
 def _refuse_long(rows: list[Row], width: int) -> None:

@@ -19,6 +19,7 @@ _ARM = re.compile("arm|treat|trt|interv|alloc|group|cond|assign|rand|^tx$|^z$")
 _CONTROL = re.compile("contr|usual|standard|placebo|compar|wait|^(no|none|false|0|c|ctrl|tau|soc)$")
 _OUTCOME = re.compile("outcome|response|result|endpoint|post|follow|^y$")
 _ID = re.compile("id$|^id|participant|patient|subject|person|child|record|resident|pupil")
+_STRATUM = re.compile("^(strat(um|a)|pair|block|region|district)([_. ]?(id|no|number|code))?$")
 _FEW_LEVELS = 12
 _MOST_ARMS = 5
 
@@ -65,7 +66,11 @@ def guess_roles(table: Table) -> Roles:
     rest = [each for each in guesses if each not in (cluster, arm)]
     identifier = next((each for each in rest if each.seems(_ID) and each.distinct == rows), None)
     rest = [each for each in rest if each is not identifier]
-    measured = [each for each in rest if each.type in ("continuous", "binary")]
+    measured = [
+        each
+        for each in rest
+        if each.type in ("continuous", "binary") and not (each.seems(_ID) and each.distinct > rows / 2)
+    ]
     outcome = max(
         reversed(measured),
         key=lambda each: (each.seems(_OUTCOME), not (cluster and each.constant_within(cluster))),
@@ -85,13 +90,13 @@ def _guess(column: Column, notation: Notation) -> Guess:
         typed = Typed(notation.numbers(column)[column.cells.codes], label=column.cells.label)
     known = np.unique(typed.values[~np.isnan(typed.values)]) if typed else np.empty(0)
     labelled = all(text in column.cells.value_labels for text in column.cells.texts if text)
-    if typed and len(known) > 2 and not labelled:
+    if typed and len(known) > 2 and not labelled and not _STRATUM.search(column.name.casefold()):
         counts = known[0] == 0 and known[-1] < 50 and not (known % 1).any()
         return Guess(column.name, "continuous", typed, counts=bool(counts))
     typed = found_levels(column, ("NA",))
     if len(typed.levels) == 2:
         return Guess(column.name, "binary", typed, event=typed.levels[1])
-    few = len(typed.levels) <= max(_FEW_LEVELS, len(typed.values) // 50)
+    few = len(typed.levels) <= max(_FEW_LEVELS, len(typed.values) // 50) or _STRATUM.search(column.name.casefold())
     return Guess(column.name, "categorical" if few else None, typed)
 
 

@@ -95,6 +95,10 @@ def read_inputs(resolved: Resolved, data: "Path | DataFrame | None", blind: bool
             source = _stated_path(resolved, role, stated) if source is None else source
             wanted = [need for need in needs if role == "data" or not need.per_row]
             table = read_table(source, stated, [need.column for need in wanted], words)
+            if blind:  # The file's own hash would let a reader try one allocation after another.
+                table.sha256, table.detected["sha256"] = table.content_hash(), "of the columns in use"
+            if not table.kept:
+                raise _no_columns(table, wanted)
             numeric = [column for need in wanted if need.numeric and (column := table.column(need.column))]
             files.append(Input(role, table, stated, Notation(stated, plan.data.missing, numeric)))
     faults.stop_if_any()
@@ -159,8 +163,18 @@ def _require(need: Need, files: list[Input]) -> None:
         raise _no_column(need, lacking, [file.table for file in files])
 
 
+def _no_columns(table: Table, needs: list[Need]) -> DataError:
+    wanted, held = dict.fromkeys(need.column for need in needs), filter(None, table.header)
+    found = (
+        f"It has none of the plan's columns: {listed(map(quoted, wanted), shown=12)}. "
+        f"Its header seems to be {listed(map(quoted, held), shown=12) or 'empty'}."
+    )
+    fix = "check that this is the right file, and any `delimiter`, `header_row` or `sheet` in the plan."
+    return fault(table.name, found, fix)
+
+
 def _no_column(need: Need, lacking: list[Table], tables: list[Table]) -> DataError:
-    names = [name[:60] for table in lacking for name in table.header if name and name.isprintable()]
+    names = list(dict.fromkeys(name[:60] for table in lacking for name in table.header if name and name.isprintable()))
     found = f"There is no column {quoted(need.column)}, which {_dotted(need.where)} needs."
     fix = "correct the name in the plan or in the file."
     if any(key(name) == key(need.column) for table in tables for name in table.header) and need.per_row:

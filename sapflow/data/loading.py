@@ -16,11 +16,11 @@ from sapflow.data.faults import Faults, fault
 from sapflow.data.inputs import Inputs, file_record, read_inputs
 from sapflow.data.populations import find_members
 from sapflow.data.space import read_space
-from sapflow.data.trial import CovariateValues, Trial
+from sapflow.data.trial import CovariateValues, Trial, participants_in
 from sapflow.data.variables import Variables
 from sapflow.plan.base import given
 from sapflow.planner.resolve import Resolved
-from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.arrays import Ints
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -36,7 +36,7 @@ def load_trial(resolved: Resolved, data: "Path | DataFrame | None" = None, blind
     cluster = clusters.of_rows[inputs.data]
     variables = Variables(inputs, clusters)
     variables.read_all()
-    participants = _participants(variables)
+    participants = participants_in(variables.outcomes.values(), len(cluster))
     enrolled = np.bincount(cluster, participants, len(clusters.ids)).astype(np.float64)
     populations = find_members(variables, enrolled[cluster])
     covariates = {name: without_identifying_levels(variables, name) for name in variables.covariates}
@@ -97,13 +97,6 @@ def _clusters_and_arms(inputs: Inputs, blind: bool) -> tuple[Clusters, Ints | No
     if clusters is None:
         faults.stop_if_any()
     return given(clusters), arm
-
-
-def _participants(variables: Variables) -> Floats:
-    """(N,) How many each row stands for: its largest number of trials, or else one."""
-    trials = [outcome.trials for outcome in variables.outcomes.values() if outcome.trials is not None]
-    participants: Floats = np.nan_to_num(np.fmax.reduce(trials)) if trials else np.ones(len(variables.inputs.data.rows))
-    return participants
 
 
 def _strata(variables: Variables, public: dict[str, Typed]) -> tuple[Ints, tuple[str, ...]]:

@@ -24,6 +24,7 @@ from sapflow.plan.sources import DataFile
 
 # A reader written in Rust can hang if it prints a backtrace when memory has run out.
 _CHILD_SETTINGS = {"OPENBLAS_NUM_THREADS": "1", "RUST_BACKTRACE": "0"}
+_ANSWER = b"\0answer\0"  # It follows whatever a start-up script or a library has printed.
 
 
 @dataclass(frozen=True)
@@ -63,20 +64,21 @@ def read_apart(request: Request) -> Table:
     if find_spec(request.format.package) is None:
         found = f"Reading this format ({name}) needs the package {request.format.package}, which is not installed."
         raise Unreadable(found, "run `pip install 'sapflow[all]'`, or save the data as CSV.")
+    folders = [*(each for each in sys.path if each and isinstance(each, str)), str(Path(__file__).parents[2])]
     try:
         done = subprocess.run(
             [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
             input=pickle.dumps(request),
             capture_output=True,
             timeout=limits.READER_SECONDS,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))} | _CHILD_SETTINGS,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(folders)} | _CHILD_SETTINGS,
         )
     except subprocess.TimeoutExpired:
         found = f"Reading it took more than {limits.READER_SECONDS} seconds, the limit."
         raise Unreadable(found, "save the columns that you need as CSV.") from None
     if done.returncode:
         raise _damaged(name, "the reader stopped")
-    answer: Table | Unreadable = pickle.loads(done.stdout)
+    answer: Table | Unreadable = pickle.loads(done.stdout.partition(_ANSWER)[2])
     if isinstance(answer, Unreadable):
         raise answer
     return answer
@@ -92,6 +94,7 @@ def serve() -> None:
             resource.setrlimit(kind, (most if soft == resource.RLIM_INFINITY else min(soft, most), hard))
     with redirect_stdout(sys.stderr):
         answer = answer_to(pickle.load(sys.stdin.buffer))
+    sys.stdout.buffer.write(_ANSWER)
     pickle.dump(answer, sys.stdout.buffer)
 
 

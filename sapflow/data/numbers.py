@@ -16,7 +16,10 @@ from sapflow.stats.arrays import Floats
 
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "a decimal point", ",": "a decimal comma"}
-_TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '")
+_TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '") | {
+    code + 0xFEE0: code
+    for code in b"0123456789+-.,"  # full-width forms
+}
 _NOT_PLAIN = {mark: re.compile(rf"[^0-9eE+\-{mark}]") for mark in _OTHER}
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
@@ -50,7 +53,7 @@ class Notation:
         return values
 
     def _unread(self, column: Column) -> dict[int, str]:
-        """The text that should be a number, by its position."""
+        """The text that should be a number, by its position, in plain characters."""
         texts, words = column.cells.written, NOT_A_NUMBER | self._codes
         if texts is None:
             return {}
@@ -59,7 +62,9 @@ class Notation:
         for at in [at for at, text in found.items() if not text[-1:].isdigit() or text in words]:
             if not found[at] or key(found[at]) in words:
                 del found[at]
-        return found
+        if "".join(found.values()).isascii():
+            return found
+        return {at: text.translate(_TYPOGRAPHY) for at, text in found.items()}
 
     def _parse(self, column: Column, unread: dict[int, str]) -> Floats:
         texts = list(unread.values())
@@ -76,11 +81,11 @@ class Notation:
             column.refuse_values(bad, f"{source} {_MARK_NAMES[mark]}, but not these", fix)
         fix = "correct the cell, or list it under `data.missing` if it stands for a missing value."
         column.refuse_values(bad, "A number is expected, not", fix)
-        joined = _plain("".join(compress(texts, (~np.isnan(values)).tolist())))
+        joined = "".join(compress(texts, (~np.isnan(values)).tolist()))
         if mark in joined and _OTHER[mark] in joined and not self._thousands:
             # Beside 12,5 a lone 13.685 may be a slip of the hand. Only a 1.234,5 shows that thousands are separated.
             separated = {at: text for at, text in unread.items() if _OTHER[mark] in text}
-            if all(_EITHER.fullmatch(_plain(text)) for text in separated.values()):
+            if all(_EITHER.fullmatch(text) for text in separated.values()):
                 raise _ambiguity(column, list(separated), f'correct them, or state `thousands: "{_OTHER[mark]}"`')
         for name, marks in (("decimal", mark), ("thousands", f"{_OTHER[mark]} '")):
             found = {*column.table.detected.get(name, ""), *(each for each in marks if each in joined)}
@@ -92,7 +97,7 @@ class Notation:
         votes: list[str] = []
         for text in texts:
             if ("." in text or "," in text) and (self._thousands or not _EITHER.fullmatch(text)):
-                fitting = [mark for mark in _OTHER if _pattern(mark, self._thousands).fullmatch(_plain(text))]
+                fitting = [mark for mark in _OTHER if _pattern(mark, self._thousands).fullmatch(text)]
                 votes += fitting if len(fitting) == 1 else []
                 if len(votes) > 100:
                     break
@@ -100,7 +105,7 @@ class Notation:
 
     def _settle_mark(self, column: Column, unread: dict[int, str]) -> str:
         """For a column whose own cells do not show the mark."""
-        either = {at: text for at, text in unread.items() if _EITHER.fullmatch(_plain(text))}
+        either = {at: text for at, text in unread.items() if _EITHER.fullmatch(text)}
         if not either:
             return "."
         used = {text[-4] for text in either.values()}
@@ -123,10 +128,6 @@ def _ambiguity(column: Column, values: list[int], fix: str) -> DataError:
     return column.fault(rows, found, f"{fix} beside the file's `path` in the plan.")
 
 
-def _plain(text: str) -> str:
-    return text if text.isascii() else text.translate(_TYPOGRAPHY)
-
-
 @cache
 def _pattern(mark: str, thousands: str | None) -> re.Pattern[str]:
     separators = "" if thousands == "none" else (thousands or f"{_OTHER[mark]} '").replace(mark, "")
@@ -142,4 +143,4 @@ def _read(texts: list[str], mark: str, thousands: str | None) -> Floats:
         with suppress(ValueError):
             return np.fromiter(map(float, texts if mark == "." else (text.replace(",", ".") for text in texts)), float)
     fits, marks = _pattern(mark, thousands).fullmatch, str.maketrans(mark, ".", f"{_OTHER[mark]} '")
-    return np.array([float(text.translate(marks)) if fits(text) else np.nan for text in map(_plain, texts)])
+    return np.array([float(text.translate(marks)) if fits(text) else np.nan for text in texts])

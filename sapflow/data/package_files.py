@@ -27,7 +27,11 @@ _CARD = 80  # bytes, of which a transport file is made
 def read(request: Request) -> Table:
     def call(**options: Any) -> Any:
         reader = getattr(pyreadstat, _READERS[request.format.name])
-        return reader(str(request.path), encoding=request.stated.encoding, output_format="dict", **options)
+        try:
+            return reader(str(request.path), encoding=request.stated.encoding, output_format="dict", **options)
+        except UnicodeDecodeError:
+            fix = "state its `encoding` in the plan, such as cp1252. If that fails, save the file again."
+            raise Unreadable("Its text is not in the encoding that it declares.", fix) from None
 
     if request.format.name == "SAS transport":
         _check_transport(request.path)

@@ -74,10 +74,14 @@ class _Object:
 def read(request: Request) -> Table:
     with request.open() as file:
         check_bytes(sum(map(len, iter(lambda: file.read(limits.LINE_BYTES), b""))))
-    with request.open() as file:
-        parsed = parse_data(file.read())
+    try:
+        with request.open() as file:
+            parsed = parse_data(file.read())
+    except (ValueError, NotImplementedError, AssertionError, RecursionError):
+        found = "It holds an R object that cannot be read, such as a fitted model or raw bytes; or it is damaged."
+        raise Unreadable(found, "save the trial's data frame again, on its own, with saveRDS().") from None
     root = _Object(parsed.object, request.stated.encoding or parsed.extra.encoding or "utf-8")
-    name, frame = _choose(dict(root.pairs()) if root.kind == "LIST" else {"": root}, request)
+    name, frame = _choose(_objects(root), request)
     header, columns = _header(frame), [frame.child(node) for node in frame.node.value]
     positions = positions_of(header, request.wanted)
     rows = _row_count(frame)
@@ -94,6 +98,15 @@ def read(request: Request) -> Table:
             label = [*column.attribute("label"), *labels[at : at + 1], None][0]
             kept[at] = _cells(column).described(label=cell_text(label) or None)
     return Table(header, kept, np.arange(1, rows + 1), {"object": name} if name else {})
+
+
+def _objects(root: _Object) -> dict[str, _Object]:
+    """Those of a workspace or of a named list; or the one object, which has no name."""
+    if root.kind == "LIST":
+        return dict(root.pairs())
+    if root.kind == "VEC" and not root.attribute("class"):
+        return dict(zip(_header(root), map(root.child, root.node.value), strict=False))
+    return {"": root}
 
 
 def _header(frame: _Object) -> list[str]:

@@ -51,12 +51,13 @@ def read_table(
 def _read_frame(frame: "DataFrame", wanted: Sequence[str] | None) -> Table:
     from pandas import DataFrame
 
-    from sapflow.data.frames import content_hash, read_frame
+    from sapflow.data.frames import read_frame
 
     if not isinstance(frame, DataFrame):
-        raise Unreadable(f"The data are a {type(frame).__name__}.", "give a path or a pandas DataFrame.")
+        kind = f"{type(frame).__module__}.{type(frame).__name__}"  # Other libraries have a DataFrame too.
+        raise Unreadable(f"The data are of type {kind}.", "give a path or a pandas DataFrame.")
     table = read_frame(frame, wanted)
-    table.format, table.sha256 = "DataFrame", content_hash(table)
+    table.format, table.sha256 = "DataFrame", table.content_hash()
     return table
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from sapflow.data.trial import Trial
+from sapflow.data.trial import Trial, participants_in
 from sapflow.plan.schema import Plan
 from sapflow.plan.variables import CLUSTER_SIZE
 from sapflow.planner.nodes import AnalysisSet
@@ -72,6 +72,4 @@ def by_row(plan: Plan, trial: Trial, covariate: str) -> Floats:
 
 def participants_by_row(trial: Trial, outcome: str | None = None) -> Floats:
     """The participants that each row stands for. Without an outcome: the most that any outcome gives it."""
-    outcomes = [trial.outcomes[outcome]] if outcome else trial.outcomes.values()
-    trials = [each.trials for each in outcomes if each.trials is not None]
-    return np.nan_to_num(np.fmax.reduce(trials), nan=1.0) if trials else np.ones(len(trial.cluster))
+    return participants_in([trial.outcomes[outcome]] if outcome else trial.outcomes.values(), len(trial.cluster))

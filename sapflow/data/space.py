@@ -21,7 +21,6 @@ from sapflow.stats.arrays import Ints
 _WHERE = ("design", "randomisation", "space")
 
 _CHOSEN = "schemechosen"  # cvcrand's column, which marks the allocation that was used
-_LAYOUT = DataFile(header_row=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,10 @@ class Space:
 
 def read_space(inputs: Inputs, clusters: Clusters, path: Path, arm: Ints | None) -> Space:
     """`arm` is None in a blind run, which does not look at the mark of the chosen allocation either."""
-    table = read_table(path, _LAYOUT, None, clusters.ids[:100])
+    # A few names find the header under any title. Unlike the first ids, the last are not also the codes of arms.
+    words = [*clusters.ids[-3:], *clusters.labels[-3:]]
+    header_row = int(read_table(path, DataFile(), [_CHOSEN, *words]).detected.get("header_row", 1))
+    table = read_table(path, DataFile(header_row=header_row), None, [*words, *clusters.ids[:100]])
     chosen = [at for at, name in enumerate(table.header) if folded(name) == _CHOSEN]
     filled = [at for at, cells in table.kept.items() if at not in chosen and any(cells.texts)]
     candidates = [at for at in filled if not chosen or at > chosen[0]]
@@ -68,7 +70,10 @@ def _by_order(inputs: Inputs, clusters: Clusters, table: Table, positions: list[
 def _by_name(inputs: Inputs, clusters: Clusters, table: Table, filled: list[int]) -> list[int]:
     lookup = Names(table.header[at] for at in filled)
     # R puts an X before a name that starts with a digit.
-    found = [lookup.find(name) or lookup.find(f"X{name}") for name in clusters.ids]
+    by_label, by_id = (
+        [lookup.find(name) or lookup.find(f"X{name}") for name in names] for names in (clusters.labels, clusters.ids)
+    )
+    found = by_label if all(by_label) else by_id
     claims = np.bincount([at for each in found for at in each], minlength=len(filled))
     lacking = np.array([len(each) != 1 or claims[each[0]] > 1 for each in found])
     fix = "give it one column for each cluster, headed by the cluster's id, and one row for each allocation."

@@ -1,5 +1,7 @@
 """A table as it was read, before any cell is given a meaning. Every format ends here."""
 
+import hashlib
+import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -114,6 +116,15 @@ class Table:
 
     def at(self, position: int) -> "Column":
         return Column(self, self.header[position] or f"number {position + 1}", self.kept[position])
+
+    def content_hash(self) -> str:
+        """The SHA-256 of the columns that were kept."""
+        digest = hashlib.sha256()
+        for position, cells in sorted(self.kept.items(), key=lambda item: self.header[item[0]]):
+            digest.update(json.dumps([self.header[position], cells.written]).encode())
+            digest.update(np.nan_to_num(cells.stored, nan=np.inf).astype("<f8").tobytes())
+            digest.update(cells.codes.astype("<i8").tobytes())
+        return digest.hexdigest()
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from typing import IO
 
@@ -19,6 +20,7 @@ from sapflow.plan.sources import DELIMITERS, DataFile
 Opener = Callable[[], IO[bytes]]
 
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
+_DECIMAL_POINT = re.compile(r"-?[0-9]+\.[0-9]+")
 _QUOTES = 'close or remove the quotation mark; inside a quoted cell, write it twice ("").'
 
 
@@ -46,9 +48,12 @@ def read_text(opener: Opener, stated: DataFile, wanted: Sequence[str] | None, wo
         rows = _rows(_lines(file, delimiter), delimiter, skip)
         if not (top := read_top(rows, wanted, stated.header_row)):
             raise Unreadable("It has no header row.", "check the file, and any `header_row` in the plan.")
-        table = read_grid(top, rows, wanted, text_only=True)
+        row_names = _has_row_names(top, start, delimiter)
+        table = read_grid(replace(top, names=["", *top.names]) if row_names else top, rows, wanted, text_only=True)
     name = next((name for name, character in DELIMITERS.items() if character == delimiter), delimiter)
     table.detected |= {"encoding": f"{encoding} (assumed)" if assumed else encoding, "delimiter": name}
+    if row_names:
+        table.detected["row_names"] = "first column"
     return table
 
 
@@ -79,6 +84,18 @@ def _find_delimiter(start: str, wanted: Sequence[str] | None, header_row: int | 
     return max(DELIMITERS.values(), key=merit)
 
 
+def _has_row_names(top: Top, start: str, delimiter: str) -> bool:
+    """R's write.table starts each row with its name, and gives that column no place in the header."""
+    rows = [cells for _, cells in top.below]
+    if len(rows) < 2 or any(len(cells) != len(top.names) + 1 for cells in rows):
+        return False
+    if len({cells[0].strip() for cells in rows} - {""}) < len(rows) or not any(cells[-1].strip() for cells in rows):
+        return False
+    # Between commas, a decimal comma adds a cell to every row too. Quoted names or a decimal point rule that out.
+    points = (_DECIMAL_POINT.fullmatch(cell) for cells in rows for cell in cells)
+    return delimiter != "," or f'\n"{rows[0][0]}",' in start or any(points)
+
+
 def _lines(file: IO[str], delimiter: str) -> Iterator[str]:
     """Without the spaces after a closing quotation mark, which the parser would refuse."""
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
@@ -91,17 +108,34 @@ def _lines(file: IO[str], delimiter: str) -> Iterator[str]:
     return chain.from_iterable(map(trimmed, iter(lambda: file.readlines(50_000), [])))
 
 
-def _rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[Row]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    number, line = skipped, 0
-    try:
-        for number, cells in enumerate(reader, skipped + 1):
-            if reader.line_num > line + 1:
-                _refuse_swallowed(number, cells, delimiter)
-            line = reader.line_num
-            yield number, cells
-    except csv.Error:
-        raise Unreadable(f"Row {number + 1} has a quotation mark that does not close its cell.", _QUOTES) from None
+def _rows(lines: Iterable[str], delimiter: str, number: int) -> Iterator[Row]:
+    """`number` is that of the row before the first."""
+    latest, line, cells = "", 0, list[str]()
+    reader = csv.reader((latest := each for each in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
+    while True:
+        number += 1
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error:
+            mended = _with_inner_quotes(latest, delimiter) if reader.line_num == line + 1 else []
+            if len(mended) < max(len(cells), 1):
+                raise Unreadable(f"Row {number} has a quotation mark that does not close its cell.", _QUOTES) from None
+            cells = mended
+        if reader.line_num > line + 1:
+            _refuse_swallowed(number, cells, delimiter)
+        line = reader.line_num
+        yield number, cells
+
+
+def _with_inner_quotes(line: str, delimiter: str) -> list[str]:
+    """The cells of a line that has a backslash before a quotation mark, as R writes, or text after a quoted word."""
+    text = line.replace('\\"', '""').rstrip("\n")
+    with suppress(csv.Error):
+        if text.count('"') % 2 == 0:
+            return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    return []
 
 
 def _refuse_swallowed(number: int, cells: list[str], delimiter: str) -> None:

@@ -1,6 +1,9 @@
 """A trial's data, typed by its plan: N rows in K randomised clusters."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+
+import numpy as np
 
 from sapflow.checks.rule import Finding
 from sapflow.stats.arrays import Bools, Floats, Ints
@@ -12,6 +15,12 @@ class OutcomeValues:
     exposure: Floats | None = None  # (N,) person-time: positive, zero only without events, or NaN
     trials: Floats | None = None  # (N,) whole and at least the events, or NaN
     label: str | None = None  # from the data file
+
+
+def participants_in(outcomes: Iterable[OutcomeValues], rows: int) -> Floats:
+    """(N,) How many each row stands for: its largest number of trials, or else one."""
+    trials = [each.trials for each in outcomes if each.trials is not None]
+    return np.nan_to_num(np.fmax.reduce(trials), nan=1.0) if trials else np.ones(rows)
 
 
 @dataclass(frozen=True, eq=False)

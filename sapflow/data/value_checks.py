@@ -1,6 +1,5 @@
 """Findings on single columns and files: what was read in a way that the user should confirm."""
 
-import re
 from collections import Counter
 
 import numpy as np
@@ -10,19 +9,20 @@ from sapflow.data.categories import Typed
 from sapflow.data.faults import counted, fault, listed, quoted
 from sapflow.data.inputs import Input, Inputs
 from sapflow.data.table import Column
-from sapflow.data.words import NOT_A_NUMBER, Key, key, number_text
+from sapflow.data.words import NOT_A_NUMBER, key, number_text, seems_missing
 from sapflow.plan.base import Where
 from sapflow.plan.variables import Covariate, Outcome
 from sapflow.stats.arrays import Floats, Ints
 
-_LONG_CODES = [float(digit * n) for digit in "6789" for n in range(2, 10)] + [
-    10.0**n - less for n in range(2, 10) for less in (2, 3)
+_CODES = [
+    *(float(digit * n) for digit in "6789" for n in range(2, 10)),
+    *(float("5" * n) for n in range(3, 10)),
+    *(10.0**n - less for n in range(2, 10) for less in (2, 3)),
+    *(float(f"{'9' * n}.{'9' * decimals}") for n in range(1, 7) for decimals in (1, 2, 3)),
+    *(7, 8, 9, 77.7, 88.8, 777.7, 888.8),
 ]
-_USUAL_CODES = np.array(
-    [-1, *(sign * code for sign in (1, -1) for code in (7, 8, 9, 9.9, 9.99, 99.9, 99.99, 999.9, 999.99, *_LONG_CODES))]
-)
+_USUAL_CODES = np.array([-1, -100, -1000, *_CODES, *np.negative(_CODES)])
 _PUNCTUATION = ".,;:'\"` "
-_ERROR_WORD = re.compile(r"#n/a|#null!|null|<na>")
 
 
 def undeclared_codes(inputs: Inputs, column: Column, values: Floats, where: Where) -> None:
@@ -47,7 +47,7 @@ def undeclared_codes(inputs: Inputs, column: Column, values: Floats, where: Wher
 def doubtful_levels(inputs: Inputs, column: Column, typed: Typed, where: Where, declared: bool) -> None:
     """For categories that the plan does not list."""
     findings, keys = inputs.faults.findings, [key(each[0]) for each in typed.spellings]
-    if words := [quoted(typed.levels[at]) for at, each in enumerate(keys) if _means_missing(each)]:
+    if words := [quoted(typed.levels[at]) for at, each in enumerate(keys) if seems_missing(each)]:
         message = f"Column {quoted(column.name)} holds {listed(words)} among words, so it is a category, not missing."
         findings.append(rules.WORD_FOR_MISSING.finding(where, column.name, message))
     if declared:
@@ -71,10 +71,6 @@ def _similar_levels(inputs: Inputs, column: Column, typed: Typed, where: Where) 
         message = f"Column {quoted(column.name)} has levels that differ only in punctuation, and were kept apart"
         message += f": {listed(alike)}." if inputs.plan.report.cluster_names else "."
         findings.append(rules.SIMILAR_LEVELS.finding(where, column.name, message))
-
-
-def _means_missing(word: Key) -> bool:
-    return isinstance(word, str) and (word in NOT_A_NUMBER or bool(_ERROR_WORD.fullmatch(word)))
 
 
 def event_never_occurs(inputs: Inputs, typed: Typed, declared: Outcome | Covariate | None, where: Where) -> None:

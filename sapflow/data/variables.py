@@ -6,7 +6,7 @@ import numpy as np
 
 from sapflow import limits
 from sapflow.data import value_checks
-from sapflow.data.categories import Typed, binary, declared_levels, found_levels
+from sapflow.data.categories import Typed, binary, declared_levels, found_levels, numbered_by_label
 from sapflow.data.clusters import Clusters
 from sapflow.data.faults import fault, quoted
 from sapflow.data.inputs import Inputs
@@ -89,6 +89,8 @@ class Variables:
 
     def _numbers(self, column: Column, kind: str, where: Where, declared: Outcome | Covariate | None = None) -> Floats:
         values = self.inputs.numbers(column)
+        found, fix = "The number could be the code or the label", "store the numbers themselves, without value labels."
+        column.refuse_rows(numbered_by_label(column)[column.cells.codes] & ~np.isnan(values), found, fix)
         column.refuse_rows(np.abs(values) > _LARGEST, "A number is too large to be a measurement", _OR_MISSING)
         if kind == "count":
             column.refuse_rows((values < 0) | (values % 1 > 0), "A count is a whole number from 0, not", _OR_MISSING)

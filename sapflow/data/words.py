@@ -9,6 +9,7 @@ Key = str | Decimal
 
 NOT_A_NUMBER = frozenset({"na", "n/a", "nan", "."})  # missing, where a number is expected
 
+_SHEET_ERROR = re.compile(r"#(n/a|name\?|(null|div/0|value|ref|num|spill|calc)!)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u00ad\x1a"))
 # A comma before exactly three digits may separate thousands, so such text matches only as text.
 _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*|,(?![0-9]{3}$)[0-9]+)?|\.[0-9]+)(e[+-]?[0-9]{1,3})?")
@@ -35,6 +36,15 @@ def key(text: str) -> Key:
     word = folded(text)
     number = word.replace("\u2212", "-")
     return Decimal(number.replace(",", ".")) if _NUMBER.fullmatch(number) else word
+
+
+def is_sheet_error(word: Key) -> bool:
+    return isinstance(word, str) and bool(_SHEET_ERROR.fullmatch(word))
+
+
+def seems_missing(word: Key) -> bool:
+    """A word that some program writes for a missing value."""
+    return word in NOT_A_NUMBER or word in ("null", "<na>") or is_sheet_error(word)
 
 
 def natural(text: str) -> tuple[object, ...]:

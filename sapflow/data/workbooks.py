@@ -3,12 +3,14 @@
 import zipfile
 from collections.abc import Iterator
 
+import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sapflow.data.faults import listed, quoted
 from sapflow.data.grid import Row, Top, read_grid, read_top
 from sapflow.data.native import Request
 from sapflow.data.table import Table, Unreadable, check_bytes
+from sapflow.data.unshown_cells import UNCALCULATED, unshown_cells
 from sapflow.data.words import Names
 
 
@@ -19,7 +21,7 @@ def read(request: Request) -> Table:
         book = CalamineWorkbook.from_filelike(file)
     found: dict[str, tuple[Top, Iterator[Row]]] = {}
     for name in _candidates(book, request.stated.sheet):
-        rows = _rows(book.get_sheet_by_name(name))
+        rows = _rows(book.get_sheet_by_name(name), request)
         if top := read_top(rows, request.wanted, request.stated.header_row):
             found[name] = top, rows
     if not found:
@@ -31,6 +33,8 @@ def read(request: Request) -> Table:
         raise Unreadable(f"The data could be in sheet {listed(map(quoted, best))}.", "name the `sheet` in the plan.")
     table = read_grid(*found[best[0]], request.wanted, text_only=False)
     table.detected["sheet"] = best[0]
+    for position in table.kept if request.wanted else ():
+        _refuse_uncalculated(table, position)
     return table
 
 
@@ -53,5 +57,24 @@ def _candidates(book: CalamineWorkbook, stated: str | None) -> list[str]:
     return [names[at] for at in found]
 
 
-def _rows(sheet: CalamineSheet) -> Iterator[Row]:
-    return enumerate(sheet.iter_rows(), 1) if sheet.start else iter(())
+def _rows(sheet: CalamineSheet, request: Request) -> Iterator[Row]:
+    if sheet.end is None:
+        return
+    unshown = {}
+    if zipfile.is_zipfile(request.path):
+        with zipfile.ZipFile(request.path) as archive:
+            unshown = unshown_cells(archive, sheet.name)
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        if texts := unshown.get(number):
+            first = sheet.end[1] + 2 - len(cells)  # The reader leaves out empty columns on the left.
+            yield number, [texts.get(column, cell) for column, cell in enumerate(cells, first)]
+        else:
+            yield number, cells
+
+
+def _refuse_uncalculated(table: Table, position: int) -> None:
+    cells = table.kept[position]
+    if UNCALCULATED in cells.texts:
+        row = table.rows[np.argmax(cells.codes == cells.texts.index(UNCALCULATED))]
+        found = f"Row {row} of column {quoted(table.header[position])} is a formula that was never calculated."
+        raise Unreadable(found, "open the workbook in a spreadsheet program, and save it again.")

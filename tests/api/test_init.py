@@ -57,6 +57,14 @@ def test_any_text_in_the_data_stays_text(tmp_path):
     assert len(load_trial(resolved).cluster) == 24
 
 
+def test_ids_strata_and_unreadable_numbers_in_a_draft(tmp_path):
+    rows = (f"{r % 6},{r % 2},{r % 3 + 1},{r / 8},<{r},{min(r, 22) * 101}\n" for r in range(24))
+    (tmp_path / "data.csv").write_text("site,arm,stratum,score,crp,nhsid\n" + "".join(rows))
+    text = init(tmp_path, data=tmp_path / "data.csv").read_text()
+    for line in ("\n  score: {type: continuous}", "stratum: {type: categorical, level: cluster}", "as they are: crp\n"):
+        assert line in text
+
+
 def test_what_cannot_be_guessed_is_left_to_choose(tmp_path):
     (tmp_path / "data.csv").write_text("a,b\n1.5,2\n")
     assert "cluster:  # CHOOSE" in init(tmp_path, data=tmp_path / "data.csv").read_text()

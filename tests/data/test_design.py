@@ -1,13 +1,15 @@
-from dataclasses import replace
+import json
 from itertools import combinations
 
 import numpy as np
 import pytest
 
+from sapflow.api.run import run
 from sapflow.data.balance_checks import check_missingness, check_recruitment
 from sapflow.data.blinding import dummy_arms
+from sapflow.data.loading import load_trial
 from sapflow.data.trial import OutcomeValues, Trial
-from tests.data.trials import found, loaded, plan_in, refusal, same, table
+from tests.data.trials import PLAN, found, loaded, plan_in, refusal, same, table
 
 REGION = {"region": {"type": "categorical", "level": "cluster"}}
 LISTED = {"clusters": {"path": "sites.csv"}}
@@ -25,6 +27,19 @@ def test_clusters_are_in_the_order_of_their_ids(tmp_path):
     assert trial.names == ("9", "10", "S9", "S10")
     same(trial.cluster, [3, 3, 2, 2, 1, 1, 0, 0])
     same(trial.arm, [1, 0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("other", "rules"),
+    [
+        *((other, ["similar-cluster-ids"]) for other in ("s1-12", "S01-12", "S 1 12", "S1-12.")),
+        *((other, ["word-for-missing"]) for other in ("NULL", "-99")),
+        *((other, []) for other in ("S11-2", "S1-120", "T1-12")),
+    ],
+)
+def test_ids_that_may_be_slips(tmp_path, other, rules):
+    trial = loaded(tmp_path, table(site=lambda c, r: ("S1-12", "A", other, "B")[c]))
+    assert (len(trial.names), list(found(trial))) == (4, rules)
 
 
 def test_ids_are_text(tmp_path):
@@ -181,8 +196,28 @@ def test_a_blind_run_does_not_depend_on_the_arms(tmp_path):
     for trial in trials:
         same(trial.arm, trials[0].arm)
         same(trial.arm.reshape(10, 2).sum(axis=1), [1] * 10)
-        assert (trial.findings, replace(trial.files[0], sha256="")) == ((), replace(trials[0].files[0], sha256=""))
+        assert (trial.findings, trial.files) == ((), trials[0].files)
     assert "does not read" in refusal(tmp_path, table(), blind=True, populations={"p": {"where": {"Arm": "gel"}}})
+
+
+def test_the_output_of_a_blind_run_is_the_same_under_another_allocation(tmp_path, monkeypatch):
+    monkeypatch.setenv("SOURCE_DATE_EPOCH", "0")
+    plan = PLAN | {
+        "data": {"path": "trial.csv", "clusters": {"path": "sites.csv"}},
+        "estimands": {"e": {"outcome": "y", "effect": "marginal", "average": "cluster", "scale": "difference"}},
+        "estimators": {"main": {"estimand": "e", "method": "iee"}},
+    }
+    (tmp_path / "plan.yaml").write_text(json.dumps(plan))
+
+    def output(arm):
+        (tmp_path / "trial.csv").write_text(table(8, range(2, 10), arm=arm))
+        (tmp_path / "sites.csv").write_text(table(8, 1, arm=arm, y=None))
+        run(tmp_path / "plan.yaml", out=tmp_path / "out", formats=["json", "csv"], blind=True)
+        return {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+
+    assert output(lambda c, r: ("usual", "gel")[c % 2]) == output(lambda c, r: ("usual", "gel")[c < 3])
+    before = load_trial(plan_in(tmp_path), blind=True).files[0].sha256
+    assert loaded(tmp_path, table(8, range(2, 10), y=lambda c, r: -r), blind=True).files[0].sha256 != before
 
 
 def test_a_blind_run_draws_from_the_space_and_ignores_the_chosen_row(tmp_path):

@@ -3,6 +3,8 @@
 import csv
 import gzip
 import io
+import re
+import sys
 import zipfile
 from pathlib import Path
 
@@ -11,13 +13,14 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
+import rdata
 
 from sapflow.bundled import bundled
 from sapflow.data import native, reading
 from sapflow.data.loading import load_trial
 from sapflow.errors import DataError
 from sapflow.planner.resolve import read_plan
-from tests.data.trials import assert_same_trial, plan_in, same, table
+from tests.data.trials import assert_same_trial, found, plan_in, same, table
 
 EXAMPLE = bundled("examples/sedation")
 R_FILES = Path(__file__).parent / "r_files"
@@ -47,6 +50,11 @@ def small(**columns):
     return pd.read_csv(io.StringIO(table())).assign(**columns)
 
 
+def for_r(frame):
+    """In the types that the writer knows."""
+    return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "string[python]"))
+
+
 def workbook(path, **sheets):
     book = openpyxl.Workbook()
     for name, rows in sheets.items():
@@ -71,6 +79,9 @@ WAYS = {
     "quoted decimal commas": as_text(decimal=",", quoting=csv.QUOTE_ALL),
     "row names": as_text(index=True),
     "write.table": as_text(index=True, index_label=False, sep=" ", quoting=csv.QUOTE_NONNUMERIC, na_rep="NA"),
+    "write.table, sorted": lambda frame, path: as_text(index=True, index_label=False)(
+        frame.set_axis(-frame.child), path
+    ),
     "spaces and capitals": lambda frame, path: path.write_text(frame.to_csv(index=False).upper().replace(",", " , ")),
     "empty rows and columns": lambda frame, path: path.write_text(
         "".join(f",{line},,\n,,,\n\n" for line in frame.to_csv(index=False).splitlines())
@@ -80,6 +91,7 @@ WAYS = {
     "Stata": lambda frame, path: frame.astype({"age": "float32", "arm": "category"}).to_stata(path),
     "SPSS": lambda frame, path: pyreadstat.write_sav(frame, str(path)),
     "SAS transport": lambda frame, path: pyreadstat.write_xport(frame, str(path), file_format_version=5),
+    "R": lambda frame, path: rdata.write_rds(path, for_r(frame)),
     "Parquet": lambda frame, path: frame.astype({"arm": "category"}).to_parquet(path),
 }
 
@@ -107,6 +119,13 @@ def test_a_dataframe_reads_the_same_and_is_left_alone(example):
         frame.set_index("unit"),
         frame.astype("category"),
         frame.astype(object),
+        frame.convert_dtypes(dtype_backend="pyarrow"),
+        frame.assign(teaching=frame.teaching == "yes", stridor=(frame.stridor == "yes").astype("boolean")),
+        frame.astype({"age": "float32"}).astype({"age": "category"}),
+        frame.astype({"age": pd.SparseDtype("float32"), "child": pd.SparseDtype(int, 1)}),
+        frame.set_index(["unit", "child"]),
+        frame.set_index([frame.age.rename("key"), frame.sex.rename("key")]),
+        frame.set_axis([0] * len(frame)),
     ):
         before = given.copy()
         assert_same_trial(load_trial(resolved, given), expected)
@@ -155,11 +174,64 @@ def test_stata_codes_labels_and_extended_missing_values(tmp_path):
     assert trial.covariates["grade"].levels == ("low", "other (2)", "other (3)")
 
 
-def test_a_code_that_is_another_codes_label_is_refused(tmp_path):
-    path = tmp_path / "trial.dta"
-    pyreadstat.write_dta(small(arm=[1, 1, 2, 2] * 2), str(path), variable_value_labels={"arm": {1: "0", 2: "1"}})
+def stata(path, frame, **labels):
+    pyreadstat.write_dta(frame, str(path), variable_value_labels=labels)
+    return path
+
+
+def test_a_stata_file_that_mistakes_its_encoding(tmp_path):
+    small().to_stata(path := tmp_path / "trial.dta", version=118, variable_labels={"y": "kg/m?"})
+    path.write_bytes(path.read_bytes().replace(b"kg/m?", "kg/m²".encode("cp1252")))
+    with pytest.raises(DataError, match="state its `encoding`"):
+        load_trial(plan_in(tmp_path), path)
+    assert load_trial(plan_in(tmp_path, data={"encoding": "cp1252"}), path).outcomes["y"].label == "kg/m²"
+
+
+def test_a_factor_of_numbers_saved_for_stata(tmp_path):
+    """Its codes run from 1, and the numbers have become labels."""
+    frame = small(arm=[1, 1, 2, 2] * 2, ill=[1, 2] * 4, dose=[1, 2, 3, 3] * 2)
+    labels = {"arm": {1: "0", 2: "1"}, "ill": {1: "0", 2: "1"}, "dose": {1: "5", 2: "10", 3: "20"}}
+    path = stata(tmp_path / "trial.dta", frame, **labels)
+
+    def load(control=0, **covariates):
+        arm = {"control": control, "intervention": control + 1}
+        return load_trial(plan_in(tmp_path, arm=arm, covariates=covariates), path)
+
+    for control in (0, 1):
+        same(load(control).arm, [0, 1, 0, 1])
+    same(load(ill={"type": "binary"}).covariates["ill"].values, [0, 1] * 4)
+    with pytest.raises(DataError, match="one value's code and another's label"):
+        load(ill={"type": "binary", "event": 1})
+    with pytest.raises(DataError, match=r"the code or the label: `1` = `5` \(row 1\)"):
+        load(dose={"type": "continuous"})
+    stata(path, frame, arm={1: "2", 2: "1"})
     with pytest.raises(DataError, match="could be more than one"):
-        load_trial(plan_in(tmp_path, arm={"control": 0, "intervention": 1}), path)
+        load(1)
+
+
+@pytest.mark.parametrize(
+    ("ours", "listed", "theirs", "names"),
+    [
+        ("1245", [1, 2, 3, 4, 5], None, "12345"),  # The codes, 1 to 4, are listed too.
+        ("ABDE", list("ABCDE"), None, "ABCDE"),
+        ("ABDE", [1, 2, 3, 4, 5], "ABCDE", "ABCDE"),
+        ("ABDE", [1, 2, 2.5, 3, 4], None, ["A", "B", "2.5", "D", "E"]),
+    ],
+)
+def test_labelled_clusters_find_their_rows_in_the_file_of_clusters(tmp_path, ours, listed, theirs, names):
+    path = stata(tmp_path / "trial.dta", small(site=np.repeat([1, 2, 3, 4], 2)), site=dict(enumerate(ours, 1)))
+    sites = pd.DataFrame({"site": listed, "arm": ["usual", "gel", "gel", "usual", "gel"]})
+    stata(tmp_path / "sites.dta", sites, **({"site": dict(enumerate(theirs, 1))} if theirs else {}))
+    trial = load_trial(plan_in(tmp_path, data={"clusters": {"path": "sites.dta"}}), path)
+    same(trial.cluster, np.repeat([0, 1, 3, 4], 2))
+    assert trial.names == tuple(names)
+
+
+def test_labels_head_an_allocation_space_under_a_title(tmp_path):
+    path = stata(tmp_path / "trial.dta", small(site=np.repeat([1, 2, 3, 4], 2)), site=dict(enumerate("ABCD", 1)))
+    (tmp_path / "space.csv").write_text("Acceptable allocations\n\nD,C,B,A\n1,0,1,0\n1,1,0,0\n")
+    design = {"randomisation": {"scheme": "constrained", "space": "space.csv"}}
+    same(load_trial(plan_in(tmp_path, design=design), path).space, [[0, 1, 0, 1], [0, 0, 1, 1]])
 
 
 @pytest.mark.parametrize("name", ["trial.rds", "workspace.RData"])
@@ -177,6 +249,16 @@ def test_r_files(tmp_path, name):
 
 def test_a_factors_codes_can_name_the_arms(tmp_path):
     same(load_trial(plan_in(tmp_path, arm={"control": 1, "intervention": 2}), R_FILES / "trial.rds").arm, [1, 0, 1, 0])
+
+
+def test_pandas_categories_have_no_codes(tmp_path):
+    with pytest.raises(DataError, match="not one that the plan names"):
+        load_trial(plan_in(tmp_path, arm={"control": 1, "intervention": 2}), small().astype({"arm": "category"}))
+
+
+def test_a_data_frame_in_an_r_list(tmp_path):
+    rdata.write_rds(tmp_path / "trial.rds", {"note": "Final", "trial": for_r(small())})
+    assert load_trial(plan_in(tmp_path), tmp_path / "trial.rds").files[0].detected["object"] == "trial"
 
 
 def test_one_workspace_supplies_both_files(tmp_path):
@@ -209,6 +291,38 @@ def test_sheets(tmp_path):
     for data, message in (({}, "`first` and `second`"), ({"sheet": "x"}, "no sheet"), ({"sheet": "Second"}, "row 13")):
         with pytest.raises(DataError, match=message):
             load_trial(plan_in(tmp_path, data=data), path)
+
+
+def test_error_cells_are_not_silently_missing(tmp_path):
+    def load(column, cell, **plan):
+        rows = [[None, *row] for row in csv.reader(table(ward=list("ab") * 4).splitlines())]
+        rows[3][rows[0].index(column)] = cell
+        return load_trial(plan_in(tmp_path, **plan), workbook(tmp_path / "trial.xlsx", data=[[], *rows]))
+
+    for column, cell, message in (
+        ("y", "#DIV/0!", r"`y`: error\n.*`#DIV/0!` \(row 5\)"),
+        ("site", "#N/A", r"no cluster: `#N/A` \(row 5\)"),
+        ("y", "=1+1", "Row 5 of column `y` is a formula that was never calculated"),
+    ):
+        with pytest.raises(DataError, match=message):
+            load(column, cell)
+    same(load("y", "#N/A", data={"missing": ["#N/A"]}).outcomes["y"].values, [0, 1, NAN, 3, 4, 5, 6, 7])
+    same(load("ward", "=1+1").outcomes["y"].values, range(8))
+    assert "`#REF!`" in found(load("ward", "#REF!", covariates={"ward": {"type": "categorical"}}))["word-for-missing"]
+
+
+@pytest.mark.parametrize(("value", "stale", "expected"), [(b"2", b"1", 2), (b"0", b"0", 0), (b"0", b"1", None)])
+def test_a_formula_gives_its_saved_value_unless_that_is_a_placeholder(tmp_path, value, stale, expected):
+    source = workbook(io.BytesIO(), data=csv.reader(table(y=["=1+1", *range(7)]).splitlines()))
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(path := tmp_path / "trial.xlsx", "w") as new:
+        for name in old.namelist():
+            content = re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>%b</v>" % value, old.read(name))
+            new.writestr(name, content.replace(b'OnLoad="1"', b'OnLoad="%b"' % stale))
+    if expected is None:
+        with pytest.raises(DataError, match="never calculated"):
+            load_trial(plan_in(tmp_path), path)
+    else:
+        assert load_trial(plan_in(tmp_path), path).outcomes["y"].values[0] == expected
 
 
 def test_an_archive_is_not_a_workbook(tmp_path):
@@ -244,6 +358,12 @@ def test_a_child_process_that_crashes_is_a_message(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(DataError, match="the reader stopped"):
         load_trial(plan_in(tmp_path), R_FILES / "trial.sas7bdat")
+
+
+def test_a_child_process_starts_from_an_untidy_session(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome')\n")
+    monkeypatch.setattr(sys, "path", [str(tmp_path), "", tmp_path, *sys.path])
+    assert len(load_trial(plan_in(tmp_path), R_FILES / "trial.sas7bdat").cluster) == 8
 
 
 def test_no_child_process_without_the_extra(tmp_path, monkeypatch):

@@ -33,6 +33,7 @@ X = {"x": {"type": "continuous"}}
         (["1,234,567", "1,234", "n/a"], ",", {}, [1234567, 1234, NAN]),
         (["1\u00a0234,5", "\u22122", "1e3"], ";", {}, [1234.5, -2, 1000]),
         (["1'234.5", "+.5", "12,34,567.5"], "\t", {}, [1234.5, 0.5, 1234567.5]),
+        (["\uff11\uff15\uff0e\uff18", "\uff0d\uff12"], ",", {}, [15.8, -2]),
         (["0,123", "1,234"], ";", {}, [0.123, 1.234]),
         (["1.234", "987"], ",", {}, [1.234, 987]),
         (["1,234", "987"], ";", {"decimal": ","}, [1.234, 987]),
@@ -97,6 +98,9 @@ def test_one_name_in_two_encodings_is_not_two_clusters(tmp_path):
         (table() + "\nS0,usual,1,5\n", "Row 11 has 4 cells, more than the header's 3"),
         (table() + "S0,usual,1,\n", "Row 10 has 4 cells"),
         (table(y=lambda c, r: f"{r},5"), "Row 2 has 4 cells"),
+        ("id,y,site,arm\n1,13,5,A,usual\n2,9,7,B,gel\n", "Row 2 has 5 cells"),
+        (table(note=["", '"open,"x', *[""] * 6], z=range(8)).replace('"x,', '"x'), "Row 3 has a quotation mark"),
+        ("a,b\n1,2\n", "none of the plan's columns: `site`, `y` and `arm`. Its header seems to be `a` and `b`."),
         (table(note=["", '"open', *[""] * 6]), "Row 3 has a quotation mark that does not close"),
         (table(note=["", '"', '"', *[""] * 5]), "Row 3 has a quotation mark that takes the rows after it"),
         (table(z=range(8)).replace(",z", ", y"), "`y` appears more than once: columns 3 (`y`) and 4 (`y`)"),
@@ -113,7 +117,10 @@ def test_broken_tables(tmp_path, content, message):
 
 def test_harmless_untidiness(tmp_path):
     lines = table(Y=range(10, 18), note=['"a, ""b""\nc" '] * 8, x=range(8)).replace(",x\n", ",note\n")
-    for content in (lines, table().replace("\n", ",\n").replace("y,", "y"), table() + "\x1a"):
+    quotes = '"Pilot" trial\n' + table(
+        note=[r'"said \"no, thanks\""', '"Well" she said', '5" tall', ""] * 2, z=range(8)
+    )
+    for content in (lines, quotes, table().replace("\n", ",\n").replace("y,", "y"), table() + "\x1a"):
         trial = loaded(tmp_path, content)
         same(trial.outcomes["y"].values, range(8))
         assert not trial.findings
