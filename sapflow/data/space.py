@@ -32,7 +32,7 @@ class Space:
 def read_space(inputs: Inputs, clusters: Clusters, path: Path, arm: Ints | None) -> Space:
     """`arm` is None in a blind run, which does not look at the mark of the chosen allocation either."""
     # A few names find the header under any title. Unlike the first ids, the last are not also the codes of arms.
-    words = [*clusters.ids[-3:], *clusters.labels[-3:]]
+    words = [f"{start}{name}" for name in (*clusters.ids[-3:], *clusters.labels[-3:]) for start in ("", "X")]
     header_row = int(read_table(path, DataFile(), [_CHOSEN, *words]).detected.get("header_row", 1))
     table = read_table(path, DataFile(header_row=header_row), None, [*words, *clusters.ids[:100]])
     chosen = [at for at, name in enumerate(table.header) if folded(name) == _CHOSEN]

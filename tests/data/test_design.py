@@ -148,6 +148,13 @@ def test_allocation_spaces(tmp_path, space, rules):
     assert (list(found(trial)), trial.files[-1].role) == (rules, "space")
 
 
+def test_row_numbers_in_a_space_are_not_taken_for_its_header(tmp_path):
+    rows = [[int(at in chosen) for at in range(4)] for chosen in combinations(range(4), 2)]
+    lines = (",".join(map(str, [number, *row])) for number, row in enumerate(rows, 1))
+    (tmp_path / "space.csv").write_text("\n".join([",X1,X2,X3,X4", *lines]))
+    same(loaded(tmp_path, table(site=lambda c, r: c + 1), design=CONSTRAINED).space, rows)
+
+
 def test_unnamed_columns_follow_the_file_of_clusters(tmp_path):
     (tmp_path / "sites.csv").write_text("site\nS1\nS3\nS0\nS2\n")
     (tmp_path / "space.csv").write_text("SchemeChosen,,,,\n1,1,1,0,0\n0,1,0,0,1\n")
