@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import ClassVar
 
 from sapflow.report.figures.drawing import WIDTH, Drawing, text_width
 
 _TABLE_SIZE, _CELL_PADDING = 8, 7  # in points, as style.css has them
+_SHORT = 12  # lines
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Cell:
     detail: str | None = None  # smaller, on a line below
     style: str = ""  # a verdict, a severity, `absent`, `code` or `indent`
     span: int = 1
+    message: bool = False  # sapflow's own, in which backticks mark code
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,28 @@ class Table:
         shares = [share - excess * room for share, room in zip(shares, spare, strict=True)]
         return [100 * share / sum(shares) for share in shares]
 
+    @property
+    def short(self) -> bool:
+        return _short(self.rows)
+
+    @property
+    def groups(self) -> list[tuple[Sequence[Row], bool]]:
+        """The rows, parted at each heading, and whether each part is short."""
+        edges = [n for n, each in enumerate(self.rows) if n == 0 or each.style == "group"]
+        parts = [self.rows[start:end] for start, end in pairwise([*edges, len(self.rows)])]
+        return [(part, _short(part)) for part in parts]
+
     def overhangs(self, row: Row, percent: float) -> bool:
         """Whether a row starts with a name too long for a column of this width, which then gets a line of its own."""
         first = row.cells[0]
         return first.span == 1 and len(self.columns) > 2 and _longest_word(first, False) > WIDTH * percent / 100
+
+
+def _short(rows: Sequence[Row]) -> bool:
+    """Whether they can move to the next page together, without leaving much of this one empty."""
+    texts = [text for each in rows for cell in each.cells for text in (cell.text, cell.detail) if text]
+    lines = sum(1 + bool(each.remark) + any(cell.detail for cell in each.cells[1:]) for each in rows)
+    return lines + sum(len(text) // 80 for text in texts) <= _SHORT
 
 
 def _longest_word(cell: Cell, bold: bool) -> float:
@@ -108,6 +128,13 @@ class Listing:
 
     kind: ClassVar[str] = "listing"
     text: str
+
+    @property
+    def pieces(self) -> list[tuple[int, list[str]]]:
+        """A few lines each, with the number of the first: the time to set text in a PDF grows with its square."""
+        lines = self.text.split("\n")[: -1 if self.text.endswith("\n") else None]
+        starts = [1, *range(5, len(lines) + 1, 5)]
+        return [(start, lines[start - 1 : start - start % 5 + 4]) for start in starts]
 
 
 @dataclass(frozen=True)

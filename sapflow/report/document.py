@@ -26,7 +26,7 @@ def document_page(
     resolved: Resolved, review: Review, power: PowerResult | None, fingerprint: str | None, created: str
 ) -> Page:
     plan, names = resolved.plan, Names(resolved.plan)
-    w = Writer(names, "will be", "will be")
+    w = Writer(names, future=True)
     contents = {
         "administration": ("Administrative information", administration_blocks(plan, review.registration, fingerprint)),
         "introduction": ("Introduction", _introduction(w)),
@@ -52,7 +52,9 @@ def document_page(
 
 def _introduction(w: Writer) -> Iterator[Block]:
     text = w.plan.document
-    yield Paragraph(f"This plan follows the guideline for the content of statistical analysis plans{w.cite('gamble')}.")
+    yield Paragraph(
+        f"The headings follow the guideline for statistical analysis plans of Gamble et al.{w.cite('gamble')}."
+    )
     yield from under("Background and rationale", free_text(text.background, required=True))
     yield from under("Objectives", [*free_text(text.objectives), *design.estimands(w)])
 

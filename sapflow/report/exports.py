@@ -29,13 +29,12 @@ def table_files(tables: Iterable[Table], mark: str | None = None) -> dict[str, b
 
 
 def _rows(table: Table, mark: str | None) -> list[list[str]]:
-    rows = [[column.title for column in table.columns]]
+    """What is printed below a row goes into a last column."""
+    width, remarks = len(table.columns), any(row.remark for row in table.rows)
+    rows = [[column.title for column in table.columns] + ["Details"] * remarks]
     for row in table.rows:
-        rows.append([])
+        cells = []
         for cell in row.cells:
-            rows[-1] += ["; ".join(filter(None, (cell.text, cell.detail))), *[""] * (cell.span - 1)]
-        if row.remark:
-            rows[-1][0] += f"; {row.remark}"
-    if mark:
-        rows.append([mark])
-    return [cells + [""] * (len(table.columns) - len(cells)) for cells in rows]
+            cells += ["; ".join(filter(None, (cell.text, cell.detail))), *[""] * (cell.span - 1)]
+        rows.append(cells + [""] * (width - len(cells)) + [row.remark or ""] * remarks)
+    return [*rows, [mark, *[""] * (len(rows[0]) - 1)]] if mark else rows

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 ABSENT = "–"
 
@@ -83,6 +83,10 @@ class Precision:
         margins = [2 * factor * error for error in errors if error and error > 1e-12]
         return cls(max(least, decimals_for(min(margins, default=0), 2)), factor)
 
+    @property
+    def null(self) -> float:
+        return 1 if self.ratio else 0
+
     def number(self, value: float | None) -> str:
         if value is None:
             return ABSENT
@@ -93,4 +97,9 @@ class Precision:
     def interval(self, low: float | None, high: float | None) -> str:
         """An end that is missing is unbounded."""
         floor = "0" if self.ratio else "−∞"
-        return f"{floor if low is None else self.number(low)} to {'∞' if high is None else self.number(high)}"
+        return f"{floor if low is None else self._end(low)} to {'∞' if high is None else self._end(high)}"
+
+    def _end(self, value: float) -> str:
+        """With up to two more decimals, where rounding would hide on which side of no effect it lies."""
+        finer = (replace(self, decimals=self.decimals + more) for more in range(3))
+        return next((each for each in finer if each.number(value) != each.number(self.null)), self).number(value)

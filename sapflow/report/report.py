@@ -22,7 +22,7 @@ from sapflow.runner.results import Results
 
 
 def report_page(results: Results) -> Page:
-    view, provenance = View(results), results.provenance
+    view, provenance, locked = View(results), results.provenance, results.registration
     contents: dict[str, tuple[str, Iterable[Block]]] = {
         "estimands": ("Estimands", estimand_blocks(view.names)),
         "participants": ("Clusters and participants", participants_blocks(view)),
@@ -31,7 +31,7 @@ def report_page(results: Results) -> Page:
         "cluster-size": ("Informative cluster size", cluster_size_blocks(view)),
         "sample-size": ("Sample size", sample_size_blocks(view)),
         "findings": ("Findings", findings_blocks(results.plan, results.findings)),
-        "registration": ("Pre-registration", registration_blocks(results.registration) if results.registration else ()),
+        "registration": ("Pre-registration", registration_blocks(view.names, locked) if locked else ()),
         "methods": ("Methods", methods_blocks(view)),
         "graph": ("Steps of the analysis", graph_figures(results.graph)),
         "plan": ("The plan", [Listing(results.plan_text)]),

@@ -2,6 +2,7 @@
 
 from sapflow.checks.words import printable
 from sapflow.planner.targets import estimand_words
+from sapflow.report.prose.estimands import hypothesis_kind
 from sapflow.report.prose.names import STANDINGS, TESTS
 from sapflow.report.view import BLIND, View, with_interval
 from sapflow.runner.analysis_records import EstimateResult
@@ -37,9 +38,9 @@ def _row(view: View, name: str, result: EstimateResult) -> list[str]:
         remarks.append(view.names.effect_heading(estimand.outcome, result.scale).lower())
     if (conclusion := result.conclusion) and (conclusion.family or estimand.hypothesis.margin is not None):
         adjusted = f" (adjusted p {view.p(conclusion.adjusted_p_value)})" if conclusion.family else ""
-        remarks.append(
-            f"{estimand.hypothesis.type.replace('_', '-')} {'' if conclusion.shown else 'not '}shown{adjusted}"
-        )
+        remarks.append(f"{hypothesis_kind(estimand)} {'' if conclusion.shown else 'not '}shown{adjusted}")
+    if view.contrary(result):
+        remarks.append("favours control")
     if result.fallback:
         remarks.append(f"by fallback {result.fallback.estimator}")
     if result.registration and result.registration != "pre_specified":

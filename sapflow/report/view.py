@@ -6,6 +6,7 @@ from functools import cached_property
 
 from sapflow.plan.analyses import Average, Estimand, Estimator, Scale
 from sapflow.plan.schema import Plan
+from sapflow.planner.targets import Verdict
 from sapflow.report import numbers
 from sapflow.report.content import Cell, Column
 from sapflow.report.numbers import Precision, decimals_for, fixed, percent
@@ -42,10 +43,13 @@ class View:
     def estimand(self, result: EstimateResult) -> Estimand:
         return self.plan.estimands[result.estimand]
 
-    def estimator(self, name: str) -> Estimator:
-        """The one that gave the numbers."""
+    def used(self, name: str) -> str:
+        """The estimator that gave the numbers: this one, or its fallback."""
         fallback = self.results.estimates[name].fallback
-        return self.plan.estimators[fallback.estimator if fallback else name]
+        return fallback.estimator if fallback else name
+
+    def estimator(self, name: str) -> Estimator:
+        return self.plan.estimators[self.used(name)]
 
     def rows(self, result: EstimateResult) -> AnalysisSetResult | None:
         return self.results.analysis_sets.get(result.analysis_set or "")
@@ -81,6 +85,13 @@ class View:
         decimals = self._differences[outcome].decimals
         return percent(value, decimals) if self.factor(outcome) == 100 else fixed(value, decimals)
 
+    def contrary(self, result: EstimateResult) -> bool:
+        """Whether an effect is significant in the direction that the plan calls worse."""
+        better, null = self.estimand(result).hypothesis.better, self.precision_of(result).null
+        low, high = result.ci_low, result.ci_high
+        worse = low is not None and low > null if better == "lower" else high is not None and high < null
+        return better is not None and worse
+
     def p(self, p_value: float | None) -> str:
         return numbers.p_value(p_value, self.plan.alpha)
 
@@ -109,8 +120,9 @@ def estimate_cell(found: Numbers, precision: Precision) -> Cell:
 
 
 def unavailable(attempt: Attempt, span: int = 1) -> Cell:
-    return Cell(capital(attempt.status), attempt.reason, "error" if attempt.status == "failed" else "absent", span)
+    style = "error" if attempt.status == "failed" else "absent"
+    return Cell(capital(attempt.status), attempt.reason, style, span, message=True)
 
 
-def verdict_cell(result: EstimateResult) -> Cell:
-    return Cell(VERDICTS[result.alignment], style=result.alignment)
+def verdict_cell(verdict: Verdict) -> Cell:
+    return Cell(VERDICTS[verdict], style=verdict)

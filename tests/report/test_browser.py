@@ -49,6 +49,13 @@ def test_a_page_fits_the_window_loads_nothing_else_and_its_contents_work(tab, pa
     assert all(text == heading and in_view for text, heading, in_view in links)
 
 
+def test_on_a_phone_no_table_hides_a_number_off_the_screen(tab, tmp_path):
+    (tmp_path / "report.html").write_text(html_of(example("care_homes")), encoding="utf-8")
+    tab.open(tmp_path / "report.html", 360)
+    edges = tab.value("[...document.querySelectorAll('td')].map(each => each.getBoundingClientRect().right)")
+    assert 300 < max(edges) <= 360
+
+
 def test_the_blind_mark_stays_in_view(tab, tmp_path):
     (tmp_path / "blind.html").write_text(html_of(results_of(tmp_path, blind=True)), encoding="utf-8")
     tab.open(tmp_path / "blind.html", 360)

@@ -11,7 +11,7 @@ from PIL import Image
 from sapflow.api.lock import lock
 from sapflow.report import notebook, terminal
 from sapflow.report.files import report_files
-from tests.report.trials import MAIN, ODDS, Parsed, example, html_of, read, results_of, simulated, write_plan
+from tests.report.trials import MAIN, ODDS, Parsed, example, html_of, read, results_of, simulated, squeezed, write_plan
 
 FIRST = {"estimand": "main", "method": "iee"}
 MARKUP = '<script>alert(1)</script> {{ 7*7 }} {% raw %} $x^2$ & "q" </style>'
@@ -26,7 +26,7 @@ def test_a_misaligned_primary_analysis_leads_the_first_page_in_words_and_symbols
     results = results_of(tmp_path, estimators={"first": FIRST | {"weights": "cluster"}})
     front = read(results)["summary"]
     assert front.startswith("✕ PRIMARY ANALYSIS MISALIGNED.")
-    assert "targets the marginal, cluster-average difference in means, which is not this estimand" in front
+    assert "targets not this estimand but the marginal, cluster-average difference in means" in front
     assert f"not pre-specified, puts the difference in means at {results.companions['first'].estimate:.2f}" in front
     assert "MISALIGNED" in terminal.summary(results)
 
@@ -44,7 +44,7 @@ def test_risks_stand_beside_the_effect_and_are_the_datas(tmp_path):
     data = simulated()
     risks = 100 * data.groupby("arm")["event"].mean()
     header, _, line = table(results, "results")
-    assert header[1:4] == ["new", "usual", "Estimate"]
+    assert header[1:4] == ["New", "Usual", "Estimate"]
     assert line[1:4] == [f"{risks['new']:.1f}%", f"{risks['usual']:.1f}%", f"{risks['new'] - risks['usual']:.1f}"]
     by_cluster = data.groupby(["arm", "site"])["event"].mean().groupby("arm").mean()
     assert table(results, "results-2")[2][1:3] == [f"{by_cluster['new']:.1%}", f"{by_cluster['usual']:.1%}"]
@@ -60,13 +60,12 @@ def test_flow_baseline_and_missing_data_count_what_is_in_the_data(tmp_path):
     for _, arm in data.groupby("arm"):
         older = arm[arm["age"] >= 55]
         assert f"8 clusters, {len(arm)} participants" in flow
-        assert (
-            f"{len(arm) - len(older)} outside population older; {older['score'].isna().sum()} missing outcome" in flow
-        )
+        outside, missing = len(arm) - len(older), older["score"].isna().sum()
+        assert f"Outside population older (n = {outside}); Missing outcome (n = {missing})" in squeezed(flow)
         assert f"{older['score'].count()} participants" in flow
     usual = data[data["arm"] == "usual"]
-    baseline = {line[0]: line[1] for line in table(results, "baseline-participants")}
-    assert baseline["age, mean (SD)"] == f"{usual['age'].mean():.1f} ({usual['age'].std():.1f})"
+    baseline = {line[0]: line[2] for line in table(results, "baseline-participants")}
+    assert baseline["Age, mean (SD)"] == f"{usual['age'].mean():.1f} ({usual['age'].std():.1f})"
     assert baseline["f"] == f"{(usual['sex'] == 'f').sum()} ({(usual['sex'] == 'f').mean():.1%})"
     assert "complete cases assumes" in read(results)["results"]
 
@@ -76,7 +75,15 @@ def test_the_full_example_shows_every_feature_in_results_and_in_methods():
     page = read(results)
     for words in ("Test of interaction", "Tipping-point", "Randomisation tests", "Adjusted p", "standardised outcome"):
         assert words in page["results"]
-    for words in ("Holm", "Rubin", "subgroups of", "inverting", "non-inferiority", "independent unit", "indicator"):
+    for words in (
+        "Holm",
+        "Rubin",
+        "subgroups defined by",
+        "inverting",
+        "non-inferiority",
+        "independent unit",
+        "indicator",
+    ):
         assert words in page["methods"]
     assert f"{results.descriptions[0].icc.estimate:.3f}" in page["sample-size"]
     cited = [int(number) for number in dict.fromkeys(re.findall(r"\[(\d+)\]", page["methods"]))]
@@ -91,7 +98,7 @@ def test_the_first_page_gives_the_conclusion_after_multiplicity():
     results = example("care_homes")
     conclusion = next(iter(results.estimates.values())).conclusion
     shown = "shown" if conclusion.shown else "not shown"
-    assert f": {shown} (p = {conclusion.adjusted_p_value:.3f}, adjusted for multiplicity)" in read(results)["summary"]
+    assert f"was {shown} (higher is better; p = {conclusion.adjusted_p_value:.3f}, adjusted" in read(results)["summary"]
 
 
 def test_a_large_p_value_is_inconclusive_and_a_small_one_is_evidence(tmp_path):
@@ -126,6 +133,7 @@ def test_deviations_from_the_lock_are_on_the_first_page(tmp_path):
     assert "This analysis is post hoc." in page["summary"]
     assert locked.fingerprint in page["registration"]
     assert re.search("Locked, and then dropped: .*gone", page["registration"])
+    assert "“first” was post hoc. The analysis “gone” was locked and later dropped." in page["methods"]
 
 
 def test_a_fallback_is_named_and_described_in_place_of_what_failed(tmp_path):
@@ -136,10 +144,12 @@ def test_a_fallback_is_named_and_described_in_place_of_what_failed(tmp_path):
     page = read(
         results_of(tmp_path, data, estimands={"main": ODDS | {"effect": "cluster_specific"}}, estimators=estimators)
     )
-    assert "The declared fallback, spare, was used." in page["summary"]
-    assert "Estimator: mixed model" in page["summary"]
+    assert "the result of its declared fallback, “spare”" in page["summary"]
+    assert "Estimator: logistic mixed model" in page["summary"]
     assert "Assumption-dependent" in page["summary"]
     assert "its fallback was used" in page["methods"]
+    assert "was to be estimated by linear regression" in page["methods"]
+    assert page["summary"].count("is infinite") == 1
 
 
 @pytest.mark.parametrize("damage", ["no events", "one arm unobserved"])
@@ -175,8 +185,62 @@ def test_a_trial_clustered_in_one_arm_counts_no_clusters_in_the_other(tmp_path):
     arm = {"column": "arm", "control": "usual", "intervention": "new"}
     design = {"type": "one_arm_clustered", "cluster": "site", "arm": arm}
     results = results_of(tmp_path, data, design=design, estimators={"first": FIRST | {"method": "mixed"}})
-    assert table(results, "baseline-clusters")[1] == ["Clusters randomised", "–", "8"]
+    assert table(results, "baseline-clusters")[1] == ["Clusters", "8", "–"]
     assert "in the intervention arm only, a residual variance for each arm" in read(results)["methods"]
+
+
+def test_every_table_has_the_arms_in_one_order():
+    results = example("sedation")
+    for name in ("baseline-clusters", "baseline-participants", "outcomes", "analysed", "results"):
+        assert [each.lower() for each in table(results, name)[0][1:3]] == ["sedation protocol", "usual care"]
+
+
+def test_the_clusters_in_the_flow_add_up_when_one_recruited_nobody():
+    flow = next(found["alt"] for tag, found in read(example("care_homes")).tags if tag == "img")
+    counts = [int(each) for each in re.findall(r"(\d+) clusters?,", flow)]
+    assert counts[0::3] == [lost + kept for lost, kept in zip(counts[1::3], counts[2::3], strict=True)]
+    assert "1 cluster recruited nobody" in flow
+
+
+def test_rates_have_a_unit_and_a_per_protocol_result_has_a_caveat():
+    page = read(example("care_homes"))
+    assert "events per person-year" in page["results"]
+    assert "log person-time as an offset" in page["methods"]
+    assert page["summary"].count("Not a randomised comparison") == 1
+
+
+@pytest.mark.parametrize(("better", "contrary"), [("lower", True), ("higher", False)])
+def test_a_significant_effect_in_the_wrong_direction_is_said_to_favour_control(tmp_path, better, contrary):
+    data = simulated()
+    data["score"] += 5 * (data["arm"] == "new")
+    results = results_of(tmp_path, data, estimands={"main": MAIN | {"hypothesis": {"better": better}}})
+    words = "Superiority was not shown (lower is better). The interval favours usual."
+    assert (words in read(results)["summary"]) == ("favours control" in terminal.summary(results)) == contrary
+
+
+def test_the_coefficient_of_size_is_in_the_unit_that_is_stated(tmp_path):
+    results = results_of(tmp_path, diagnostics={"size": {"outcome": "event", "test": "size_outcome"}})
+    data = simulated()
+    x = np.column_stack([np.ones(len(data)), data["arm"] == "new", data.groupby("site")["event"].transform("size")])
+    slope = np.linalg.lstsq(x, 100 * data["event"], rcond=None)[0][2]
+    _, found, *_, about = table(results, "size-tests")[2]
+    assert "change in the risk per unit of cluster size, in percentage points" in about
+    assert float(found.split()[0].replace("−", "-")) == pytest.approx(slope, abs=0.05)
+
+
+def test_rules_that_open_alike_are_one_line_on_the_first_page(tmp_path):
+    estimators = {"first": FIRST | {"method": "mixed", "adjust": ["age"]}}
+    results = results_of(tmp_path, estimands={"main": ODDS}, estimators=estimators)
+    front = read(results)["summary"]
+    assert "Error EST002, EST004." in front
+    assert all(each.message.split(". ")[-1] in front for each in results.findings if each.severity == "error")
+
+
+def test_the_methods_follow_a_plans_level_and_say_that_a_run_is_blind(tmp_path):
+    page = read(results_of(tmp_path, alpha=0.01, blind=True))
+    assert "99% confidence intervals" in page["methods"]
+    assert "dummy allocation" in page["methods"]
+    assert "95%" not in page.text
 
 
 def test_cluster_names_can_be_kept_out(tmp_path):
@@ -232,6 +296,7 @@ def test_the_terminal_and_a_notebook_show_every_estimate_and_verdict():
     assert "<style" not in html
     for name, result in results.estimates.items():
         line = next(line for line in text.splitlines() if line.startswith(f"  {name} "))
-        assert f"{result.estimate:.2f} ({result.ci_low:.2f} to {result.ci_high:.2f})" in line
+        low = f"{result.ci_low:.{3 if round(result.ci_low, 2) == 1 else 2}f}"
+        assert f"{result.estimate:.2f} ({low} to {result.ci_high:.2f})" in line
         assert result.alignment.replace("_", "-") in line.lower()
-        assert f"{result.ci_low:.2f} to {result.ci_high:.2f}" in html
+        assert f"{low} to {result.ci_high:.2f}" in html

@@ -21,7 +21,7 @@ def test_the_document_has_the_guidelines_sections_and_every_planned_method(tmp_p
     )
     assert "power to detect" in page["study-methods"]
     assert "Holm" in page["principles"]
-    for words in ("will be imputed", "tipping-point", "subgroups of", "inverting", "derived as", "Aligned"):
+    for words in ("will be imputed", "tipping-point", "subgroups defined by", "inverting", "derived as", "Aligned"):
         assert words in page["analysis"]
     assert " was " not in page["analysis"].split("Analysis methods")[1].split("Harms")[0]
     assert "… … … … … ✓ Aligned" in page["empty-tables"]

@@ -4,11 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sapflow.report.content import Figure
+from sapflow.report.content import Figure, Listing
 from sapflow.report.figures import forest
 from sapflow.report.figures.axis import Axis
 from sapflow.report.figures.drawing import Circles, Lines, Text, text_width, wrap
 from sapflow.report.numbers import Precision, brief, confidence, fixed, listed, p_value
+from sapflow.report.prose.names import opening
 from sapflow.report.report import report_page
 from sapflow.runner.records import Numbers
 from tests.report.trials import example
@@ -32,6 +33,9 @@ seeded = settings(derandomize=True, deadline=None, max_examples=150, database=No
         (confidence(0.025), "97.5% CI"),
         (Precision(ratio=True).interval(0.0042, None), "0.0042 to ∞"),
         (Precision.of_differences([0.0002]).number(0.00123), "0.00123"),
+        (Precision(ratio=True).interval(1.0023, 3.2), "1.002 to 3.20"),
+        (Precision(1, 100).interval(-0.2, -0.0003), "−20.0 to −0.03"),
+        (Precision(3).interval(0, 0.2), "0.000 to 0.200"),
         (listed("abcde", most=3), "a, b and 3 others"),
     ],
 )
@@ -66,12 +70,38 @@ def test_a_forest_plot_of_ratios_is_on_a_log_axis():
     assert sum(x for x, _ in square) / 4 == pytest.approx((bar[0][0] + bar[1][0]) / 2)
 
 
+def test_a_margin_is_drawn_only_beside_the_estimates_that_it_is_for():
+    found, marker = Numbers(estimate=1, se=0.5, ci_low=0, ci_high=2), forest.MARKERS["aligned"]
+    entries = [forest.Entry("a", found, marker), forest.Entry("b", found, marker, margins=[-1])]
+    (figure,) = forest.forest_figures("f", "", entries, forest.Scale("Difference", Precision(), "95% CI"))
+    (((_, top), (_, bottom)),) = [m.runs[0] for m in figure.drawing.marks if isinstance(m, Lines) and m.pen.dashes]
+    labels = {each.text: each.y for each in figure.drawing.marks if isinstance(each, Text)}
+    assert labels["a"] < top < labels["b"] < bottom
+
+
+def test_only_an_ordinary_word_takes_a_capital():
+    assert [opening(each) for each in ("usual care", "évaluation", "follow-up")] == [
+        "Usual care",
+        "Évaluation",
+        "Follow-up",
+    ]
+    assert all(opening(each) == each for each in ("eGFR", "p53 status", "β-blocker", "score_12", "t-PA", ""))
+
+
+@pytest.mark.parametrize("count", [1, 4, 5, 9, 10, 23])
+def test_a_listing_numbers_its_lines_and_loses_none(count):
+    lines = [str(n) for n in range(1, count + 1)]
+    pieces = Listing("\n".join(lines) + "\n").pieces
+    assert [line for _, piece in pieces for line in piece] == lines
+    assert all(piece[0] == str(number) for number, piece in pieces)
+
+
 def test_a_bubbles_area_is_its_clusters_weight():
     results = example("sedation")
     figure = next(each for each in report_page(results).blocks(Figure) if each.name == "weightings")
     by_size, _, equal, _ = ([r for _, _, r in each.discs] for each in figure.drawing.marks if isinstance(each, Circles))
     clusters = results.analysis_sets[results.descriptions[0].analysis_set].clusters
-    sizes = sorted(each.size for each in clusters if each.arm == results.plan.arm.control)
+    sizes = sorted(each.size for each in clusters if each.arm != results.plan.arm.control)
     assert [(r / by_size[0]) ** 2 for r in by_size] == pytest.approx([size / sizes[0] for size in sizes])
     assert len(set(equal)) == 1
     assert math.hypot(*equal) == pytest.approx(math.hypot(*by_size))

@@ -4,6 +4,7 @@ Figures are not drawn with matplotlib's axes because importing them, drawing, an
 takes longer than the whole analysis. matplotlib paints the PNG files.
 """
 
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -126,7 +127,7 @@ def text_width(text: str, size: float = SIZE, bold: bool = False) -> float:
 
 @cache
 def _letter_width(letter: str) -> float:
-    if letter in " iljtfrI.,:;'’|!()-/[]":
+    if letter in " \xa0iljtfrI.,:;'’|!()-/[]":
         return 0.35
     if letter in "mwMW%@" or unicodedata.east_asian_width(letter) in "WF":
         return 1.0
@@ -135,7 +136,7 @@ def _letter_width(letter: str) -> float:
 
 def wrap(text: str, width: float, size: float = SIZE, *, bold: bool = False, most: int = 4) -> list[str]:
     """At most `most` lines that fit `width`. A longer text loses its middle, as names tend to differ at the end."""
-    rest = " ".join(text.split())
+    rest = re.sub(r"[^\S\xa0]+", " ", text).strip()
     lines: list[str] = []
     while rest and len(lines) < most - 1:
         end = _fitting(rest, width, size, bold)

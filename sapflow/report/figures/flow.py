@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sapflow.report.content import Figure, numbered
 from sapflow.report.figures.drawing import LEADING, MUTED, RULE, WASH, WHITE, WIDTH, Drawing, Pen, wrap
 from sapflow.report.numbers import brief, counted
-from sapflow.report.prose.names import Names
+from sapflow.report.prose.names import Names, capital
 from sapflow.report.view import View
 from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Enrolment
 
@@ -28,15 +28,13 @@ def flow_figures(view: View) -> Iterator[Figure]:
             by_population.setdefault(rows.population, []).append(rows)
     for position, (population, sets) in enumerate(by_population.items() or {None: []}.items()):
         flows = _flows(sets)
-        columns = [
-            _column(view.names.arm(arm), view.results.enrolment[arm], flows.get(arm)) for arm in view.plan.arm.names
-        ]
+        columns = [_column(view.names.arm(arm), view.results.enrolment[arm], flows.get(arm)) for arm in view.names.arms]
         caption = "Flow of clusters and participants"
         if sets:
             caption += f" to the main analysis of {view.names.outcome(sets[0].outcome)}"
         caption += f", in the population “{population}”." if population else "."
         if not view.plan.data.clusters:
-            caption += " Only those that are in the data are counted."
+            caption += " Only those in the data are counted."
         if sets and len(flows) < len(columns):
             caption += " An arm that ends at allocation is not in this comparison."
         top = _randomised(view)
@@ -50,7 +48,7 @@ def empty_flow(names: Names) -> Figure:
     """For the plan document."""
     counts = "… clusters, … participants"
     later = [Box("Left out of the analysis", [counts, "with the reasons"]), Box("Analysed", [counts])]
-    columns = [[Box(f"Allocated to {names.arm(arm)}", [counts]), *later] for arm in names.plan.arm.names]
+    columns = [[Box(f"Allocated to {names.arm(arm)}", [counts]), *later] for arm in names.arms]
     caption = "The flow of clusters and participants, as it will be reported for each population."
     alt = "An empty flow diagram, with boxes in each arm for those allocated, left out and analysed."
     return Figure("flow", caption, alt, _draw(Box("Randomised", ["…"]), columns))
@@ -76,18 +74,18 @@ def _column(arm: str, enrolment: Enrolment, flow: ArmFlow | None) -> list[Box]:
         allocated.append(
             f"Median size {brief(sizes.median, 4)}, range {brief(sizes.minimum)} to {brief(sizes.maximum)}"
         )
-    if enrolment.clusters_empty:
-        allocated.append(f"{counted(len(enrolment.clusters_empty), 'cluster')} recruited nobody")
-    boxes = [Box(f"Allocated to {arm}", allocated)]
+    empty = len(enrolment.clusters_empty)
+    reasons = [f"{counted(empty, 'cluster')} recruited nobody"] if empty else []
     if flow is None:
-        return boxes
-    lost = None if flow.clusters is None else len(flow.clusters_lost)
-    reasons = [f"{brief(each.participants)} {each.reason}" for each in flow.excluded]
+        return [Box(f"Allocated to {arm}", allocated + reasons)]
+    lost = None if flow.clusters is None else empty + len(flow.clusters_lost)
+    reasons += [f"{capital(each.reason)} (n\xa0=\xa0{brief(each.participants)})" for each in flow.excluded]
     left_out = _both(lost, sum(each.participants for each in flow.excluded))
     analysed = [_both(flow.clusters, flow.participants)]
     if flow.outcomes_missing:
         analysed.append(f"{brief(flow.outcomes_missing)} weighted for or imputed")
-    return [*boxes, Box("Left out of the analysis", [left_out, *reasons]), Box("Analysed", analysed)]
+    boxes = {f"Allocated to {arm}": allocated, "Left out of the analysis": [left_out, *reasons], "Analysed": analysed}
+    return [Box(*each) for each in boxes.items()]
 
 
 def _both(clusters: int | None, participants: int) -> str:

@@ -21,7 +21,7 @@ from sapflow.report.figures.drawing import (
     text_width,
     wrap,
 )
-from sapflow.report.figures.panel import Panel, Series, add_legend
+from sapflow.report.figures.panel import REFERENCE, Panel, Series, add_legend
 from sapflow.report.numbers import Precision
 from sapflow.report.view import with_interval
 from sapflow.runner.records import Numbers
@@ -45,6 +45,7 @@ class Entry:
     marker: Series | None = None
     words: str = ""
     bold: bool = False
+    margins: Sequence[float] = ()  # of its own estimand
 
     @property
     def heading(self) -> bool:
@@ -65,11 +66,6 @@ class Scale:
     title: str
     precision: Precision
     ci: str  # such as "95% CI"
-    margins: Sequence[float] = ()
-
-    @property
-    def null(self) -> float:
-        return 1 if self.precision.ratio else 0
 
 
 def forest_figures(name: str, caption: str, entries: Sequence[Entry], scale: Scale) -> Iterator[Figure]:
@@ -77,9 +73,10 @@ def forest_figures(name: str, caption: str, entries: Sequence[Entry], scale: Sca
     found = [entry.found for entry in entries if entry.found]
     if not found:
         return
-    axis = _axis(found, scale)
+    margins = [each for entry in entries for each in entry.margins]
+    axis = _axis(found, scale, margins)
     caption += f" Bars are {scale.ci}s{', on a log scale' if axis.log else ''}; the solid line marks no effect"
-    caption += ", and a dashed line a margin." if scale.margins else "."
+    caption += ", and a dashed line a margin." if margins else "."
     for position, part in enumerate(_parts(entries)):
         told = [f"{entry.label}: {_words(entry, scale)}" if _words(entry, scale) else entry.label for entry in part]
         alt = f"Forest plot. {scale.title}. {'; '.join(told)}."
@@ -88,12 +85,12 @@ def forest_figures(name: str, caption: str, entries: Sequence[Entry], scale: Sca
         )
 
 
-def _axis(found: list[Numbers], scale: Scale) -> Axis:
+def _axis(found: list[Numbers], scale: Scale, margins: list[float]) -> Axis:
     """Holds every interval but those so wide that they would squash the rest, which end in arrows."""
     bounded = [(each.se or 0, each) for each in found]
     usual = median(se for se, _ in bounded)
     ends = [end for se, each in bounded if se <= 5 * usual for end in (each.ci_low, each.ci_high)]
-    values = [scale.null, *scale.margins, *ends, *(each.estimate for each in found)]
+    values = [scale.precision.null, *margins, *ends, *(each.estimate for each in found)]
     if not scale.precision.ratio:
         values.append(-0.05 * max(value for value in values if value is not None))
     return Axis.around(values, scale.title, log=scale.precision.ratio, factor=scale.precision.factor)
@@ -120,16 +117,18 @@ def _draw(entries: list[Entry], axis: Axis, scale: Scale) -> Drawing:
     right = drawing.width - numbers - 12
     panel = Panel(drawing, axis, Axis(0, 1, ()), _LEFT, top, right, top + sum(each.height for each in entries) + 2)
     drawing.text((drawing.width - 3, 6), f"Estimate ({scale.ci})", "end", bold=True)
-    panel.vertical(scale.null, Pen(INK, width=0.6))
-    for margin in scale.margins:
-        panel.vertical(margin)
+    panel.vertical(scale.precision.null, Pen(INK, width=0.6))
     for entry in entries:
         middle = top + entry.height / 2
         if entry.heading:  # Its band hides the lines, which would run through a long heading.
             drawing.box(0, top - 0.3, drawing.width, entry.height, Pen(None, BAND))
-        colour = MUTED if entry.marker and entry.marker.hollow else INK
+        for x in (panel.at(margin, 0)[0] for margin in entry.margins):
+            drawing.line([(x, top), (x, top + entry.height)], REFERENCE)
+        companion = entry.marker == MARKERS["companion"]
+        colour = MUTED if companion else INK
         first = middle - (len(entry.lines) - 1) * SIZE * LEADING / 2
-        drawing.text((3 if entry.heading else 8, first), entry.lines, bold=entry.bold or entry.heading, colour=colour)
+        left = 3 if entry.heading else 16 if companion else 8
+        drawing.text((left, first), entry.lines, bold=entry.bold or entry.heading, colour=colour)
         if words := _words(entry, scale):
             drawing.text((drawing.width - 3, middle), words, "end", bold=entry.bold, colour=colour)
         if entry.found and entry.marker:

@@ -11,7 +11,7 @@ from sapflow.report.figures.axis import Axis
 from sapflow.report.figures.drawing import INK, RED, RULE, WHITE, Circles, Drawing, Pen, wrap
 from sapflow.report.figures.panel import Panel, Series, add_legend, add_panel
 from sapflow.report.numbers import brief, counted, fixed, listed
-from sapflow.report.prose.names import capital
+from sapflow.report.prose.names import capital, opening
 from sapflow.report.view import View, observed
 from sapflow.runner.analysis_records import DiagnosticResult, Histogram
 from sapflow.runner.trial_records import AnalysisSetResult, ClusterPoint, OutcomeDescription
@@ -22,8 +22,10 @@ _AVERAGES: tuple[Average, ...] = ("participant", "cluster")
 
 def arm_series(view: View, rows: AnalysisSetResult) -> dict[str, Series]:
     """An arm looks the same in every figure."""
-    present = {each.arm for each in rows.clusters}
-    return {arm: Series.nth(n, view.names.arm(arm)) for n, arm in enumerate(view.plan.arm.names) if arm in present}
+    present, order = {each.arm for each in rows.clusters}, view.plan.arm.names
+    return {
+        arm: Series.nth(order.index(arm), opening(view.names.arm(arm))) for arm in view.names.arms if arm in present
+    }
 
 
 def size_title(view: View, outcome: str) -> str:
@@ -35,7 +37,7 @@ def point_radius(rows: AnalysisSetResult) -> float:
 
 
 def _mean_axis(view: View, rows: AnalysisSetResult, more: Sequence[float] = ()) -> Axis:
-    factor, unit = view.factor(rows.outcome), view.plan.outcomes[rows.outcome].unit
+    factor, unit = view.factor(rows.outcome), view.names.unit(rows.outcome)
     unit = "%" if factor == 100 else unit
     title = f"{capital(view.names.summary(rows.outcome))} in the cluster" + (f" ({unit})" if unit else "")
     return Axis.around([*(each.mean for each in rows.clusters), *more], title, factor=factor)
@@ -67,10 +69,13 @@ def size_figure(view: View, name: str, description: OutcomeDescription, rows: An
     for arm, curve in description.smoothers.items():
         right.curve(zip(curve.x, curve.y, strict=True), arms[arm].line)
     add_legend(drawing, arms.values())
-    scope = view.names.scope(rows.outcome, rows.population, rows.intervention)
-    curves = ", with a lowess curve for each arm that has enough distinct sizes" if description.smoothers else ""
+    scope = view.names.scope(rows)
+    curves = ""
+    if description.smoothers:
+        enough = " that has enough distinct sizes" * (len(description.smoothers) < len(arms))
+        curves = ", with a lowess curve" + f" for each arm{enough}" * (len(arms) > 1)
     summary = view.names.summary(rows.outcome)
-    caption = f"{scope}: the sizes of the clusters, and each cluster’s {summary} against its size{curves}."
+    caption = f"{opening(scope)}: cluster sizes, and each cluster’s {summary} against its size{curves}."
     alt = (
         f"A histogram of {counted(len(sizes), 'cluster size')}, from {brief(min(sizes))} to {brief(max(sizes))}, and a "
         f"scatter plot of each cluster’s outcome against its size, by arm, for {scope}."
@@ -112,10 +117,10 @@ def bubble_figure(view: View, name: str, rows: AnalysisSetResult) -> Figure:
                     (panel.at(n + 0.5, 0)[0], panel.bottom + 20), view.mean(rows.outcome, mean), "middle", bold=True
                 )
                 told.append(f"the {average} average is {view.mean(rows.outcome, mean)} with {series.label}")
-    scope = view.names.scope(rows.outcome, rows.population, rows.intervention)
+    scope = view.names.scope(rows)
     caption = (
-        f"{scope}: the two weightings. Each bubble is a cluster, from the smallest to the largest in its arm, and its "
-        "area is its share of the arm’s weight. The line, and the number below it, is the arm’s weighted average."
+        f"{opening(scope)}: the two weightings. Each bubble is a cluster, from the smallest to the largest in its "
+        "arm, and its area is its share of the arm’s weight. The line, and the number below, give the weighted average."
     )
     return Figure(name, caption + _withheld(rows), f"Bubble plots of {scope}: {listed(told)}.", drawing)
 
@@ -149,7 +154,8 @@ def randomisation_figure(view: View, name: str, tests: Sequence[tuple[str, Diagn
             panel.vertical(opposite, Pen(RED, width=0.8, dashes=(3, 2)))
         told.append(f"{title}, observed at {fixed(statistic)}")
     caption = (
-        "The randomisation distribution of the test statistic. The solid line is the trial’s own value, and the dashed "
-        "line its opposite; the p-value is the share of allocations at least as extreme. The end bars hold the tails."
+        "The randomisation distribution of the statistic for informative cluster size. The solid line is the trial’s "
+        "own value, and the dashed line its opposite; the p-value is the share of allocations at least as extreme. The "
+        "end bars hold the tails."
     )
     return Figure(name, caption, f"Histogram of the statistic over allocations, for {listed(told)}.", drawing)

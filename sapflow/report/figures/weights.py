@@ -39,9 +39,9 @@ def weights_figures(view: View) -> Iterator[Figure]:
         "Implied weights: each cluster’s share of its arm under the estimator (points) and under its estimand (lines)."
     )
     if any(not found[name][0].exact for name in names):
-        caption += " Those marked ≈ set aside covariates and the curve of the link."
+        caption += " Those marked ≈ are approximate: they ignore covariates and any non-linear link."
     if not distinct:
-        caption += " No estimator here weights clusters otherwise than its estimand, so only the first is drawn."
+        caption += " Every estimator here has its estimand’s weights, so only the first is drawn."
     if len(distinct) > _PANELS:
         caption += f" Not drawn: {counted(len(distinct) - _PANELS, 'more weighting')}."
     alt = f"Plots of each cluster’s weight against its size, for {listed(map(view.names.analysis, names))}."

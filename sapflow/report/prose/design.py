@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 
 from sapflow.plan.base import given
-from sapflow.plan.schema import Plan
 from sapflow.report.content import Paragraph
-from sapflow.report.numbers import brief, confidence, listed, stated
+from sapflow.report.numbers import brief, listed, stated
 from sapflow.report.prose.estimands import conditions, estimand_sentence, hypothesis_words, outcome_definition
 from sapflow.report.prose.names import Names, sentence
 from sapflow.report.prose.writer import Writer
@@ -20,20 +19,14 @@ PROCEDURES = {
 def trial_words(names: Names) -> str:
     """Such as "parallel cluster-randomised trial of A against B"."""
     arms = f"{listed(map(names.arm, names.plan.arm.intervention))} against {names.control}"
-    if given(names.plan.design).type == "one_arm_clustered":
+    if names.one_arm_clustered:
         return f"trial of {arms}, with clustering in the intervention arm only"
     return f"parallel cluster-randomised trial of {arms}"
 
 
-def block_word(plan: Plan) -> str:
-    if given(plan.design).randomisation.scheme != "matched_pairs":
-        return "stratum"
-    return "matched pair" if len(plan.arm.names) == 2 else "matched set"
-
-
 def design(w: Writer) -> Iterator[Paragraph]:
     declared = given(w.plan.design)
-    text = f"This is a {trial_words(w.names)}. The clusters are given by the variable “{declared.cluster}”."
+    text = f"This is a {trial_words(w.names)}. Clusters are identified by the variable “{declared.cluster}”."
     if declared.planned_clusters:
         text += f" The plan provides for {declared.planned_clusters:,} clusters."
     if len(declared.arm.intervention) > 1:
@@ -49,13 +42,13 @@ def randomisation(w: Writer) -> Iterator[Paragraph]:
     scheme, strata = declared.randomisation, w.names.covariate_list(declared.randomisation.strata)
     how = {
         "simple": "without strata or constraints",
-        "stratified": f"within strata of {strata}",
-        "matched_pairs": f"within {block_word(w.plan)}s, given by “{strata}”",
+        "stratified": f"within strata defined by {strata}",
+        "matched_pairs": f"within {w.names.block}s",
         "constrained": "by drawing one of a set of acceptable allocations"
-        + (strata and f", within strata of {strata}"),
+        + (strata and f", within strata defined by {strata}"),
     }[scheme.scheme]
     if isinstance(scheme.probability, dict):
-        shares = listed(f"{brief(p)} in {stratum}" for stratum, p in scheme.probability.items())
+        shares = listed(f"{brief(p)} in stratum “{stratum}”" for stratum, p in scheme.probability.items())
         how += f", with a probability of intervention of {shares}"
     elif scheme.ratio:
         how += (
@@ -65,23 +58,24 @@ def randomisation(w: Writer) -> Iterator[Paragraph]:
         each = "each intervention" if len(declared.arm.intervention) > 1 else "the intervention"
         how += f", with probability {brief(scheme.probability)} of {each}"
     units = "Clusters" if declared.type == "parallel" else "Participants"
-    verb = "are taken to be" if scheme.scheme == "simple" else w.were  # That scheme is also the default.
-    yield Paragraph(f"{units} {verb} randomised {how}.")
+    if scheme.scheme == "simple" and not (scheme.probability or scheme.ratio):  # The plan may have said nothing.
+        yield Paragraph(f"The analysis takes {units.lower()} to be randomised {how}.")
+    else:
+        yield Paragraph(f"{units} {w.were} randomised {how}.")
 
 
 def populations(w: Writer) -> Iterator[Paragraph]:
-    parts = [f"Participants {w.were} analysed in the arm to which they or their cluster had been randomised."]
+    whose = "their" if w.names.one_arm_clustered else "their cluster’s"
+    parts = [f"Participants {w.were} analysed according to {whose} allocation."]
     for name, population in w.plan.populations.items():
         rule = conditions(w.names, name)
         described = f" ({population.description.rstrip('. ')})" if population.description else ""
-        parts.append(
-            f"The population “{name}”{described} comprises {f'those for whom {rule}' if rule else 'everyone'}."
-        )
-        covariates = w.plan.covariates
-        if late := [key for key in population.where if key in covariates and covariates[key].measured != "baseline"]:
+        who = f"those for whom {rule}" if rule else "all enrolled participants"
+        parts.append(f"The population “{name}”{described} comprises {who}.")
+        if late := w.names.chosen_later(name):
             parts.append(
-                f"It depends on {w.names.covariate_list(late)}, measured after randomisation, so randomisation does "
-                "not protect comparisons within it."
+                f"It depends on what is measured after randomisation ({w.names.covariate_list(late)}), so "
+                "randomisation does not protect comparisons within it."
             )
     yield Paragraph(" ".join(parts))
 
@@ -94,10 +88,9 @@ def outcomes(w: Writer) -> Iterator[Paragraph]:
 
 def estimands(w: Writer) -> Iterator[Paragraph]:
     parts = [f"Estimands follow ICH E9(R1){w.cite('ich')}, with the attributes for cluster trials{w.cite('kahan')}."]
-    for name in w.names.leading:
-        estimand = w.plan.estimands[name]
-        which = "The" if len(w.names.leading) == 1 else "A"
-        parts.append(f"{which} {estimand.role} estimand is t{estimand_sentence(w.names, name)[1:]}")
+    for position, name in enumerate(w.names.leading):
+        which = "The" if len(w.names.leading) == 1 else "Another" if position else "One"
+        parts.append(f"{which} {w.plan.estimands[name].role} estimand is t{estimand_sentence(w.names, name)[1:]}")
     yield Paragraph(" ".join(parts))
 
 
@@ -119,23 +112,24 @@ def framework(w: Writer) -> Iterator[Paragraph]:
 
 
 def levels(w: Writer) -> Iterator[Paragraph]:
-    level = f"{stated(100 * w.plan.alpha)}%"
     parts = [
-        f"Effects {w.were} reported with a {confidence(w.plan.alpha)} and a two-sided p-value, at the {level} level."
+        f"Effects {w.were} reported with {stated(100 * (1 - w.plan.alpha))}% confidence intervals and two-sided "
+        f"p-values, and judged at the {stated(100 * w.plan.alpha)}% significance level."
     ]
     for family in w.plan.multiplicity.values():
         order = ", in that order" if family.method == "fixed_sequence" else ""
         parts.append(
-            f"The chance of any false claim about {listed(map(w.names.title, family.estimands))} {w.was} "
+            f"The family-wise error rate over {listed(map(w.names.title, family.estimands))} {w.was} "
             f"controlled by {PROCEDURES[family.method]}{w.cite(family.method)}{order}."
         )
     other = "Intervals, and all other p-values," if w.plan.multiplicity else "Intervals and p-values"
-    yield Paragraph(" ".join([*parts, f"{other} are not adjusted for multiplicity."]))
+    verb = "will not be" if w.future else "were not"
+    yield Paragraph(" ".join([*parts, f"{other} {verb} adjusted for multiplicity."]))
 
 
 def description(w: Writer) -> Iterator[Paragraph]:
     yield Paragraph(
-        f"As CONSORT asks of cluster trials{w.cite('consort')}, the flow and the baseline characteristics of clusters "
-        f"and participants {w.were} summarised by arm, without tests, and the intracluster correlation (ICC) of each "
-        f"outcome {w.was} estimated on its own scale, by analysis of variance within arms."
+        f"Following the CONSORT extension for cluster trials{w.cite('consort')}, the flow and the baseline "
+        f"characteristics of clusters and participants {w.were} summarised by arm, without tests. The intracluster "
+        f"correlation (ICC) of each outcome {w.was} estimated on its own scale, by analysis of variance within arms."
     )

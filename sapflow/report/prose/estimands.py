@@ -1,5 +1,7 @@
 """Estimands, and the populations, outcomes and hypotheses that they are made of."""
 
+from collections.abc import Iterable
+
 from sapflow.plan.analyses import Estimand, IntercurrentEvent
 from sapflow.plan.variables import Bounds, Condition, Derivation
 from sapflow.planner.targets import estimand_words
@@ -7,8 +9,8 @@ from sapflow.report.numbers import listed, stated
 from sapflow.report.prose.names import Names, spaced
 
 EFFECTS = {
-    "marginal": "outcomes are averaged over all clusters, and then the arms are contrasted",
-    "cluster_specific": "the arms are contrasted within each cluster, and then the contrasts are averaged",
+    "marginal": "outcomes are averaged over all clusters, then the arms contrasted",
+    "cluster_specific": "the arms are contrasted in each cluster, then the contrasts averaged",
 }
 
 
@@ -20,17 +22,18 @@ def estimand_sentence(names: Names, name: str) -> str:
         who = f"the population “{(description or estimand.population).rstrip('. ')}”"
     return (
         f"The {estimand_words(names.plan, estimand)} for {names.outcome(estimand.outcome)}, comparing "
-        f"{names.arm(estimand.intervention)} with {names.control} in {who}, where {weighting(names, estimand)}."
+        f"{names.arm(estimand.intervention)} with {names.control} in {who}, with "
+        f"{weighting(names, estimand, 'counting')}."
     )
 
 
-def weighting(names: Names, estimand: Estimand) -> str:
+def weighting(names: Names, estimand: Estimand, verb: str = "counts") -> str:
     unit: str = estimand.average
     if unit == "participant" and names.plan.outcomes[estimand.outcome].exposure:
         unit = "unit of person-time"
     if estimand.weight:
-        return f"every {unit} counts in proportion to the cluster’s {names.covariate(estimand.weight)}"
-    return f"every {unit} counts equally"
+        return f"every {unit} {verb} in proportion to the cluster’s {names.covariate(estimand.weight)}"
+    return f"every {unit} {verb} equally"
 
 
 def event_words(event: IntercurrentEvent) -> str:
@@ -38,15 +41,22 @@ def event_words(event: IntercurrentEvent) -> str:
 
 
 def hypothesis_words(names: Names, estimand: Estimand) -> str:
-    hypothesis = estimand.hypothesis
-    words = hypothesis.type.replace("_", "-")
+    """Such as "non-inferiority (margin 2 points; lower is better)"."""
+    terms = hypothesis_terms(names, estimand)
+    return hypothesis_kind(estimand) + (f" ({'; '.join(terms)})" if terms else "")
+
+
+def hypothesis_kind(estimand: Estimand) -> str:
+    return estimand.hypothesis.type.replace("_", "-")
+
+
+def hypothesis_terms(names: Names, estimand: Estimand) -> list[str]:
+    hypothesis, terms = estimand.hypothesis, []
     if hypothesis.margin is not None:
         risks = (names.plan.outcomes[estimand.outcome].type, estimand.scale) == ("binary", "difference")
-        margin = (
-            f"{stated(hypothesis.margin * (100 if risks else 1))} {names.effect_unit(estimand.outcome, estimand.scale)}"
-        )
-        words += f", with a margin of {margin.rstrip()}"
-    return words + (f" ({hypothesis.better} is better)" if hypothesis.better else "")
+        unit = names.effect_unit(estimand.outcome, estimand.scale)
+        terms.append(f"margin {stated(hypothesis.margin * (100 if risks else 1))} {unit}".rstrip())
+    return [*terms, f"{hypothesis.better} is better"] if hypothesis.better else terms
 
 
 def conditions(names: Names, population: str) -> str:
@@ -58,10 +68,14 @@ def conditions(names: Names, population: str) -> str:
 def _condition(condition: Condition) -> str:
     parts = [_bounds(condition)] if condition.bounds else []
     if condition.one_of:
-        parts.append(listed(condition.one_of, "or"))
+        parts.append(_values(condition.one_of))
     if condition.none_of:
-        parts.append(f"other than {listed(condition.none_of, 'or')}")
+        parts.append(f"other than {_values(condition.none_of)}")
     return listed(parts) or ("missing" if condition.missing else "recorded")
+
+
+def _values(values: Iterable[str]) -> str:
+    return listed((f"“{each}”" for each in values), "or")
 
 
 def _bounds(bounds: Bounds) -> str:
@@ -69,7 +83,7 @@ def _bounds(bounds: Bounds) -> str:
 
 
 def outcome_definition(names: Names, name: str) -> str:
-    """Such as "binary: 1 where pressure is at least 140"."""
+    """Such as "binary, with an event where pressure is at least 140"."""
     outcome = names.plan.outcomes[name]
     parts: list[str] = [outcome.type]
     if outcome.unit:
@@ -79,14 +93,14 @@ def outcome_definition(names: Names, name: str) -> str:
     if outcome.event:
         parts.append(f"with “{outcome.event}” as the event")
     if outcome.trials:
-        parts.append(f"as events out of {outcome.trials}")
+        parts.append(f"as events out of “{outcome.trials}”")
     if outcome.exposure:
-        parts.append(f"with {outcome.exposure} as person-time")
+        parts.append(f"with “{outcome.exposure}” as person-time")
     return ", ".join(parts)
 
 
 def _derivation(names: Names, derive: Derivation) -> str:
     if derive.any_of:
-        return f"an event being any of {listed(map(names.variable, derive.any_of), 'or')}"
+        return f"with any of {listed(map(names.variable, derive.any_of), 'or')} as an event"
     value = " minus ".join(map(names.variable, derive.inputs))
-    return f"an event being {value} {_bounds(derive)}" if derive.bounds else f"derived as {value}"
+    return f"with an event where {value} is {_bounds(derive)}" if derive.bounds else f"derived as {value}"

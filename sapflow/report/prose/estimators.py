@@ -5,15 +5,11 @@ from collections.abc import Iterator
 
 from sapflow.plan.analyses import DfRule, Estimator, Modelling
 from sapflow.plan.base import given
-from sapflow.planner.targets import assumption_words, estimand_words, target_of
+from sapflow.planner.targets import assumption_words, estimand_words, target_of, target_words
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import listed, stated
-from sapflow.report.prose.design import block_word
-from sapflow.report.prose.names import VARIANCES
+from sapflow.report.prose.names import FAMILIES, VARIANCES
 from sapflow.report.prose.writer import Writer
-
-_FAMILIES = {"identity": "linear", "log": "log-linear", "logit": "logistic"}
-
 
 Inference = tuple[DfRule | float, str]  # the degrees of freedom, and the independent unit
 
@@ -29,31 +25,38 @@ def estimators(w: Writer) -> Iterator[Paragraph]:
     parts = [f"{unless}ntervals and p-values {w.were} based on {_inference_words(w, usual)}."]
     if any(w.plan.estimands[each.estimand].scale != "difference" for each in w.plan.estimators.values()):
         parts.append(f"Intervals for ratios {w.were} formed on the log scale.")
+    if w.names.one_arm_clustered and any(each.method != "mixed" for each in w.plan.estimators.values()):
+        parts.append("Outside the mixed model, each control participant counts as a cluster of one.")
     if any(each.method == "standardised" for each in w.plan.estimators.values()):
         parts.append(
             "Standardisation averages a working model’s predictions for every cluster under each arm, and corrects "
             "them by the residuals weighted by the inverse of the randomisation probability, so that it is consistent "
             "whether or not the working model is right."
         )
+        scheme = given(w.plan.design).randomisation
+        if not (scheme.probability or scheme.ratio):
+            source = "the observed share of clusters in the intervention arm" + ", within stratum" * bool(scheme.strata)
+            if scheme.scheme == "constrained":
+                source = "each cluster’s share of the acceptable allocations that give it the intervention"
+            parts.append(f"That probability {w.was} taken to be {source}.")
     yield Paragraph(" ".join(parts))
 
 
 def _of_estimand(w: Writer, name: str, usual: Inference) -> Iterator[str]:
     estimand = w.plan.estimands[name]
-    scope = w.names.scope(estimand.outcome, estimand.population, estimand.intervention)
-    subject = f"The {estimand_words(w.plan, estimand)} for {scope}"
+    subject = f"the {estimand_words(w.plan, estimand)} for {w.names.scope(estimand)}"
     for position, each in enumerate(w.names.estimators(name)):
-        estimator, role = w.plan.estimators[each], w.names.role(each)
-        how = _estimator_words(w, estimator, usual)
-        if position == 0:
-            yield f"{subject} {w.was} estimated, in the {role} analysis “{w.names.analysis(each)}”, by {how}."
-        else:
-            yield f"In the {role} analysis “{w.names.analysis(each)}”, it {w.was} estimated by {how}."
+        estimator, verb = w.plan.estimators[each], "was to be" if each in w.unfitted else w.was
+        role = estimand.role if w.names.role(each) == "primary" else w.names.role(each)
+        article = "the" if role == "primary" and len(w.names.leading) == 1 else "a"
+        analysis = f"{article} {role} analysis (“{w.names.analysis(each)}”)"
+        how = _estimator_words(w, estimator, estimand.outcome, usual)
+        yield f"In {analysis}, {'it' if position else subject} {verb} estimated by {how}."
         target = target_of(w.plan, estimator)
-        if target.assumptions:
-            yield f"This assumes that {listed(assumption_words(one, target.scale) for one in target.assumptions)}."
         if target.mismatches:
-            yield "This estimator targets a different quantity from the estimand."
+            yield f"This targets not the estimand but the {target_words(w.plan, estimator, target)}."
+        elif target.assumptions:
+            yield f"This assumes that {listed(assumption_words(one, target.scale) for one in target.assumptions)}."
         if estimator.fallback:
             yield f"Its declared fallback, should it fail to fit, is “{w.names.analysis(estimator.fallback)}”."
 
@@ -66,11 +69,11 @@ def _inference_words(w: Writer, inference: Inference) -> str:
     df, unit = inference
     if unit == "cluster":
         return reference(w, df)
-    return f"the {block_word(w.plan)} as the independent unit, and {reference(w, df, 'such units')}"
+    return f"the {w.names.block} as the independent unit, and {reference(w, df, 'such units')}"
 
 
-def _estimator_words(w: Writer, estimator: Estimator, usual: Inference) -> str:
-    parts = [_method(w, estimator), w.names.adjustment(estimator)]
+def _estimator_words(w: Writer, estimator: Estimator, outcome: str, usual: Inference) -> str:
+    parts = [_method(w, estimator, outcome), w.names.adjustment(estimator)]
     if estimator.missing.method != "complete_case":
         parts.append(f"after {'imputing' if estimator.missing.imputations else 'weighting for'} missing outcomes")
     parts.append(f"with {standard_errors(w, estimator)}")
@@ -79,47 +82,57 @@ def _estimator_words(w: Writer, estimator: Estimator, usual: Inference) -> str:
     return ", ".join(parts)
 
 
-def _method(w: Writer, estimator: Estimator) -> str:
-    exposure = w.plan.outcomes[w.plan.estimands[estimator.estimand].outcome].exposure
+def _method(w: Writer, estimator: Estimator, outcome: str) -> str:
+    exposure = w.plan.outcomes[outcome].exposure
     size, by_participant = "person-time" if exposure else "size", estimator.weights == "participant"
     if estimator.method == "standardised":
         return (
             f"model-robust standardisation{w.cite('li')} to the {estimator.weights} average, from "
-            f"{model_words(w, estimator, given(estimator.model))}"
+            f"{model_words(w, estimator, given(estimator.model), outcome)}"
         )
-    words = model_words(w, estimator, estimator.method)
+    words = model_words(w, estimator, estimator.method, outcome)
     if estimator.method == "iee":
         return words + ("" if by_participant else f", weighted by the inverse of cluster {size}")
     if estimator.method == "cluster_summary":
         if estimator.effect == "cluster_specific" and estimator.link != "identity":
-            words = f"linear regression of each cluster’s log {'odds' if estimator.link == 'logit' else 'mean'}"
+            logged = "odds" if estimator.link == "logit" else w.names.summary(outcome)
+            words = f"linear regression of each cluster’s log {logged}"
+            if _varies_within_clusters(w, estimator):
+                words += " on the arm and the cluster means of the covariates"
         if estimator.continuity:
             words += f" (after a continuity correction of {stated(estimator.continuity)} in every cluster)"
         return words + (f", weighted by cluster {size}" if by_participant else ", with equal weights")
     return words
 
 
-def model_words(w: Writer, stated_as: Modelling, model: str) -> str:
-    link = stated_as.link or "identity"
+def model_words(w: Writer, stated_as: Modelling, model: str, outcome: str) -> str:
+    link, within = stated_as.link or "identity", _varies_within_clusters(w, stated_as)
     details = [f"{link} link"]
-    if model == "iee":
-        words = f"independence estimating equations{w.cite('liang')}"
-    elif model == "gee":
-        words = f"generalised estimating equations{w.cite('liang')}"
-        details.append(f"exchangeable correlation{' in each arm' if stated_as.correlation == 'arm_specific' else ''}")
+    if model in ("iee", "gee"):
+        words = f"{'independence' if model == 'iee' else 'generalised'} estimating equations{w.cite('liang')}"
+        details += ["Poisson working variance"] * (link == "log")
+        if model == "gee":
+            details.append(f"exchangeable correlation{' in each arm' * (stated_as.correlation == 'arm_specific')}")
     elif model == "cluster_summary":
         words = "regression of cluster-level summaries"
+        details += ["constant working variance"] * (link != "identity") + ["covariates as cluster means"] * within
     else:
-        words, details = f"a {_FAMILIES[link]} mixed model", _mixed(w, stated_as)
-    within = {name for name, each in w.plan.covariates.items() if each.level == "participant"}
-    if stated_as.contextual and within & set(stated_as.adjust or ()):
+        words, details = f"a {FAMILIES[link]} mixed model", _mixed(w, stated_as)
+    if w.plan.outcomes[outcome].exposure and model != "cluster_summary":
+        details.append("log person-time as an offset" if link == "log" else "rates weighted by person-time")
+    if stated_as.contextual and within:
         details.append("cluster means of the covariates added")
     return f"{words} ({', '.join(details)})"
 
 
+def _varies_within_clusters(w: Writer, stated_as: Modelling) -> bool:
+    within = {name for name, each in w.plan.covariates.items() if each.level == "participant"}
+    return bool(within & set(stated_as.adjust or ()))
+
+
 def _mixed(w: Writer, stated_as: Modelling) -> list[str]:
     details = ["random cluster intercept"]
-    if given(w.plan.design).type == "one_arm_clustered":
+    if w.names.one_arm_clustered:
         details = ["random cluster intercept in the intervention arm only", "a residual variance for each arm"]
     points = stated_as.quadrature_points
     if points is None:
@@ -141,9 +154,9 @@ def reference(w: Writer, df: DfRule | float, units: str = "clusters") -> str:
     if df == "normal":
         return "the normal distribution"
     if df == "between_within":
-        return f"a t distribution with as many degrees of freedom as {units}, less the cluster-level parameters"
+        return f"a t distribution (degrees of freedom: the number of {units} minus that of cluster-level parameters)"
     if df == "units_minus_one":
-        return f"a t distribution with one degree of freedom fewer than there are {units}"
+        return f"a t distribution (degrees of freedom: the number of {units} minus one)"
     if isinstance(df, str):
         rule = "Satterthwaite" if df == "satterthwaite" else VARIANCES[df]
         return f"a t distribution with {rule} degrees of freedom{w.cite(df)}"

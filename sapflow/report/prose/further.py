@@ -12,8 +12,8 @@ from sapflow.report.prose.names import capital
 from sapflow.report.prose.writer import Writer
 
 COMPLETE_CASES = (
-    "that whether a participant’s data are missing is unrelated to their outcome, given the arm and any covariates in "
-    "the model; a cluster’s size is then the number analysed"
+    "that missingness is unrelated to the outcome, given the arm and any covariates in the model. A cluster’s size is "
+    "then the number analysed"
 )
 _SIZES = {"linear": "cluster size", "log": "log cluster size", "spline": "a spline in cluster size"}
 
@@ -23,11 +23,10 @@ def missing_data(w: Writer) -> Iterator[Paragraph]:
     which = "Unless stated otherwise, analyses" if handled else "Analyses"
     parts = [f"{which} {w.were} restricted to complete cases. This assumes {COMPLETE_CASES}."]
     if flagged := [name for name, each in w.plan.covariates.items() if each.missing == "indicator"]:
-        parts.append(
-            f"Participants who lack {w.names.covariate_list(flagged)} {w.were} kept, with a missing indicator."
-        )
+        lacking = listed(map(w.names.covariate, flagged), "or")
+        parts.append(f"Participants with no value of {lacking} {w.were} kept, with a missing indicator.")
     for name, estimator in handled.items():
-        parts.append(f"For the analysis “{w.names.analysis(name)}”, {_handling(w, estimator)}")
+        parts.append(f"In the analysis “{w.names.analysis(name)}”, {_handling(w, estimator)}")
     if handled:
         parts.append(
             "Weighting and imputation assume that outcomes are missing at random given their predictors, and take a "
@@ -47,27 +46,29 @@ def _handling(w: Writer, estimator: Estimator) -> str:
             f"{w.cite('turner')}, from a logistic model in each arm on {predictors}, refitted in the jackknife."
         )
     words = (
-        f"missing outcomes {w.were} imputed {missing.imputations} times in each arm, from a model with a random "
-        f"cluster intercept and {predictors}, and the results {w.were} pooled by Rubin’s rules{w.cite('rubin')} with "
-        f"Barnard–Rubin degrees of freedom{w.cite('barnard')}."
+        f"missing outcomes {w.were} imputed {missing.imputations} times, separately in each arm, from a regression "
+        f"on {predictors} with a random cluster intercept. The results {w.were} pooled by Rubin’s "
+        f"rules{w.cite('rubin')} with Barnard–Rubin degrees of freedom{w.cite('barnard')}."
     )
     if missing.deltas:
-        binary = w.plan.outcomes[w.plan.estimands[estimator.estimand].outcome].type == "binary"
+        outcome = w.plan.estimands[estimator.estimand].outcome
+        unit = "on the log odds scale" if w.plan.outcomes[outcome].type == "binary" else w.names.unit(outcome)
         words += (
             f" In a tipping-point analysis, the outcomes imputed in the intervention arm {w.were} shifted by "
-            f"{listed(map(stated, missing.deltas))}{' on the log odds scale' if binary else ''}."
+            f"{listed(map(stated, missing.deltas))} {unit}".rstrip()
+            + "."
         )
     return words
 
 
 def subgroups(w: Writer) -> Iterator[Paragraph]:
     parts = [
-        f"The analysis “{w.names.analysis(name)}” {w.was} repeated within subgroups of {by}."
+        f"The analysis “{w.names.analysis(name)}” {w.was} repeated within subgroups defined by {by}."
         for name, each in w.plan.estimators.items()
         if (by := w.names.covariate_list(each.subgroups))
     ]
     if parts:
-        parts.append(f"Their effects {w.were} compared by a test of interaction, with a jackknife covariance.")
+        parts.append(f"The subgroups’ effects {w.were} compared by a Wald test, with a jackknife covariance.")
         yield Paragraph(" ".join(parts))
 
 
@@ -84,15 +85,17 @@ def randomisation_inference(w: Writer) -> Iterator[Paragraph]:
 
 
 def cluster_size(w: Writer) -> Iterator[Paragraph]:
-    parts = [f"Cluster means {w.were} plotted against cluster size, with a lowess curve for each arm."]
+    curves = "a lowess curve" + ("" if w.names.one_arm_clustered else " for each arm")
+    parts = [f"Cluster means {w.were} plotted against cluster size, with {curves}."]
     tests: dict[str, list[str]] = {}
     for diagnostic in w.plan.diagnostics.values():
-        scope = w.names.scope(diagnostic.outcome, diagnostic.population, diagnostic.intervention)
-        tests.setdefault(scope, []).append(_test(w, diagnostic))
+        tests.setdefault(w.names.scope(diagnostic), []).append(_test(w, diagnostic))
     for scope, (first, *others) in tests.items():
         parts += [f"For {scope}, {first}.", *(f"{capital(each)}." for each in others)]
     if w.plan.diagnostics:
-        parts.append(f"No estimator {w.was} chosen by such a test, because that distorts inference{w.cite('blette')}.")
+        parts.append(
+            f"No estimator {w.was} chosen by such a test, because doing so distorts inference{w.cite('blette')}."
+        )
     yield Paragraph(" ".join(parts))
 
 
@@ -106,23 +109,28 @@ def _test(w: Writer, diagnostic: Diagnostic) -> str:
         return f"{compared} a randomisation test{w.cite('blette')} over at most {diagnostic.permutations:,} allocations"
     if diagnostic.test == "standardised":
         words = f"{compared} a jackknife test, after standardisation{w.cite('li')}"
-        return f"{words} from {model_words(w, diagnostic, given(diagnostic.model))}"
-    size = _SIZES.get(given(diagnostic.size)) or f"cluster size above {stated(given(diagnostic.threshold))}"
+        return f"{words} from {model_words(w, diagnostic, given(diagnostic.model), diagnostic.outcome)}"
+    size = size_words(diagnostic)
     linked = diagnostic.model_copy(update={"link": LINK_OF_SCALE[given(diagnostic.scale)]})
     if diagnostic.test == "interaction":
         words = f"the interaction of arm with {size} {w.was} tested"
     else:
         words = f"the association of the outcome with {size} {w.was} tested"
         words += w.cite("seaman" if diagnostic.model == "mixed" else "pavlou")
-    model = model_words(w, linked, diagnostic.model or "iee")
+    model = model_words(w, linked, diagnostic.model or "iee", diagnostic.outcome)
     inference = f"{standard_errors(w, diagnostic)} and {reference(w, given(diagnostic.df))}"
-    return f"{words} in {model}, {adjusted}, with {inference}"
+    return f"{words} by {model}, {adjusted}, with {inference}"
+
+
+def size_words(diagnostic: Diagnostic) -> str:
+    return _SIZES.get(given(diagnostic.size)) or f"cluster size above {stated(given(diagnostic.threshold))}"
 
 
 def companions(w: Writer, added: Mapping[str, Estimator]) -> Iterator[Paragraph]:
+    gap = f" Where the two share a scale, their gap {w.was} given a paired jackknife interval."
     if added:
         yield Paragraph(
             f"Where possible, an estimator that is not aligned with its estimand {w.was} accompanied by an aligned "
             "estimator with the same covariates and participants. These companions are added by sapflow and are not "
-            f"pre-specified analyses. Where the two share a scale, their gap {w.was} given a paired jackknife interval."
+            f"pre-specified analyses.{'' if w.names.one_arm_clustered else gap}"
         )

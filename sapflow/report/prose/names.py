@@ -1,15 +1,17 @@
-"""What the parts of a plan are called. Users' labels are never altered, not even in letter case."""
+"""What the parts of a plan are called. Users' labels are never altered, but for a capital where one opens a line."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
-from sapflow.plan.analyses import Estimator, Modelling, Scale
+from sapflow.plan.analyses import Estimand, Estimator, Modelling, Scale
 from sapflow.plan.base import given
 from sapflow.plan.schema import Plan
 from sapflow.plan.variables import CLUSTER_SIZE
 from sapflow.planner.methods import METHODS
 from sapflow.planner.targets import Verdict, estimand_words, measure
-from sapflow.report.numbers import listed
+from sapflow.report.numbers import listed, stated
 
 VERDICTS: dict[Verdict, str] = {
     "aligned": "✓\xa0Aligned",
@@ -33,11 +35,20 @@ TESTS = {
     "standardised": "standardisation test",
     "size_outcome": "test of outcome against size",
 }
+FAMILIES = {"identity": "linear", "log": "Poisson", "logit": "logistic"}
 NOT_STATED = "Not stated"
+
+_ORDINARY_WORD = re.compile(r"[a-zà-öø-ÿ]{2,}(-[a-zà-öø-ÿ]+)*($|[ ,:])")
+_TIME_UNIT = re.compile(r"(?:person[_ -]?)?(year|month|week|day)s?", re.IGNORECASE)
 
 
 def capital(words: str) -> str:
     return words[:1].upper() + words[1:]
+
+
+def opening(label: str) -> str:
+    """A label that opens a line. Only an ordinary word takes a capital: not eGFR, p53, β-blocker or score_12."""
+    return capital(label) if _ORDINARY_WORD.match(label) else label
 
 
 def spaced(keyword: str) -> str:
@@ -47,6 +58,17 @@ def spaced(keyword: str) -> str:
 def sentence(words: str) -> str:
     """With a full stop, unless it has one."""
     return words.rstrip() if words.rstrip().endswith((".", "?", "!")) else f"{words.rstrip()}."
+
+
+class Scoped(Protocol):
+    """An estimand, a diagnostic, an analysis set or a description."""
+
+    @property
+    def outcome(self) -> str: ...
+    @property
+    def population(self) -> str | None: ...
+    @property
+    def intervention(self) -> str | None: ...
 
 
 @dataclass(frozen=True)
@@ -80,53 +102,87 @@ class Names:
         arms, code = self.plan.arm, given(name)
         if code in arms.labels or not (len(code) == 1 or code.replace(".", "").isdigit()):
             return arms.label(code)
-        return f"{'Control' if code == arms.control else 'Intervention'} ({code})"
+        return f"{'control' if code == arms.control else 'intervention'} ({code})"
 
     @property
     def control(self) -> str:
         return self.arm(self.plan.arm.control)
 
+    @property
+    def arms(self) -> tuple[str, ...]:
+        """In the order of every table's columns: control last."""
+        return (*self.plan.arm.intervention, self.plan.arm.control)
+
+    def against(self, intervention: str | None) -> str:
+        return f"{self.arm(intervention)} against {self.control}"
+
+    @property
+    def block(self) -> str:
+        if given(self.plan.design).randomisation.scheme != "matched_pairs":
+            return "stratum"
+        return "matched pair" if len(self.arms) == 2 else "matched set"
+
+    @property
+    def one_arm_clustered(self) -> bool:
+        return given(self.plan.design).type == "one_arm_clustered"
+
     def estimand(self, name: str) -> str:
         return self.plan.estimands[name].label or name
 
     def described(self, name: str) -> str:
-        """An estimand's label, or else what it is."""
+        """An estimand's label, or else what it is; with its population, where that is not the usual one."""
         estimand = self.plan.estimands[name]
-        return estimand.label or capital(estimand_words(self.plan, estimand))
+        words = opening(estimand.label) if estimand.label else capital(estimand_words(self.plan, estimand))
+        return words + "".join(f" ({each})" for each in self._other_population(estimand.population))
 
     def analysis(self, name: str, *, diagnostic: bool = False) -> str:
         return (self.plan.diagnostics[name] if diagnostic else self.plan.estimators[name]).label or name
 
     def comparison(self, outcome: str, intervention: str | None, *more: str) -> str:
-        """The outcome, with its arms where the trial has more than two."""
-        arms = [f"{self.arm(intervention)} against {self.control}"] if len(self.plan.arm.intervention) > 1 else []
-        return self.outcome(outcome) + (f" ({'; '.join([*arms, *more])})" if arms or more else "")
+        """The outcome, with its intervention where the trial has several."""
+        about = [self.arm(intervention), *more] if len(self.arms) > 2 else more
+        return self.outcome(outcome) + (f" ({'; '.join(about)})" if about else "")
 
-    def scope(self, outcome: str, population: str | None, intervention: str | None) -> str:
-        """The same, with its population where that is not the first primary estimand's."""
+    def scope(self, of: Scoped) -> str:
+        """The same, with its population where that is not the usual one."""
+        return self.comparison(of.outcome, of.intervention, *self._other_population(of.population))
+
+    def _other_population(self, population: str | None) -> list[str]:
+        """Nothing, for that of the first primary estimand."""
         if population == next((self.plan.estimands[name].population for name in self.leading), None):
-            return self.comparison(outcome, intervention)
-        return self.comparison(outcome, intervention, f"population “{population}”" if population else "everyone")
+            return []
+        return [f"population “{population}”" if population else "all participants"]
+
+    def chosen_later(self, population: str | None) -> list[str]:
+        """The covariates that define a population, and were measured after randomisation."""
+        where, covariates = self.plan.populations[population].where if population else (), self.plan.covariates
+        return [key for key in where if key in covariates and covariates[key].measured != "baseline"]
+
+    def caveat(self, estimand: Estimand) -> str:
+        late = self.chosen_later(estimand.population)
+        return "Not a randomised comparison: the population is chosen after randomisation." if late else ""
 
     def title(self, name: str, among: Iterable[str] = ()) -> str:
         """An estimand's label or scope; with its name, where that does not tell it from the others."""
         estimands = {key: self.plan.estimands[key] for key in among or self.plan.estimands}
-        titles = {
-            key: each.label or self.scope(each.outcome, each.population, each.intervention)
-            for key, each in estimands.items()
-        }
+        titles = {key: each.label or self.scope(each) for key, each in estimands.items()}
         return titles[name] if list(titles.values()).count(titles[name]) == 1 else f"{titles[name]} ({name})"
 
     def measure(self, outcome: str, scale: Scale) -> str:
         return measure(self.plan.outcomes[outcome], scale)
 
-    def effect_unit(self, outcome: str, scale: Scale) -> str:
+    def unit(self, outcome: str) -> str:
+        """Of a mean or a rate. A risk carries its per cent sign."""
         declared = self.plan.outcomes[outcome]
+        if declared.exposure:
+            time = _TIME_UNIT.fullmatch(declared.exposure)
+            return f"events per {f'person-{time[1].lower()}' if time else 'unit of person-time'}"
+        return "" if declared.type == "binary" else declared.unit or ""
+
+    def effect_unit(self, outcome: str, scale: Scale) -> str:
         if scale != "difference":
             return ""
-        if declared.exposure:
-            return f"events per unit of {declared.exposure}"
-        return "percentage points" if declared.type == "binary" else declared.unit or ""
+        return "percentage points" if self.plan.outcomes[outcome].type == "binary" else self.unit(outcome)
 
     def effect_heading(self, outcome: str, scale: Scale) -> str:
         unit = self.effect_unit(outcome, scale)
@@ -137,21 +193,25 @@ class Names:
         declared = self.plan.outcomes[outcome]
         return "risk" if declared.type == "binary" else "rate" if declared.exposure else "mean"
 
-    def adjustment(self, stated: Modelling) -> str:
-        return f"adjusted for {self.covariate_list(stated.adjust)}" if stated.adjust else "unadjusted"
+    def adjustment(self, analysis: Modelling) -> str:
+        return f"adjusted for {self.covariate_list(analysis.adjust)}" if analysis.adjust else "unadjusted"
 
     def method(self, estimator: Estimator) -> str:
         """An estimator in a line."""
-        parts = [METHODS[estimator.method].title]
+        model = estimator.model or estimator.method
+        family = f"{FAMILIES[given(estimator.link)]} " if model == "mixed" else ""
+        parts = [family + METHODS[model].title]
         if estimator.model:
-            parts[0] += f" ({METHODS[estimator.model].title})"
+            parts = [f"{METHODS[estimator.method].title} ({parts[0]})"]
+        if estimator.continuity:
+            parts.append(f"continuity correction {stated(estimator.continuity)}")
         if estimator.weights:
             parts.append(f"{estimator.weights} weights")
         if estimator.adjust:
             parts.append(self.adjustment(estimator))
         if estimator.missing.method != "complete_case":
             parts.append(f"{estimator.missing.method} for missing outcomes")
-        unit = " by block" if estimator.unit == "block" else ""
+        unit = f" by {self.block}" if estimator.unit == "block" else ""
         return ", ".join([*parts, f"{VARIANCES[given(estimator.variance)]} SE{unit}"])
 
     @property

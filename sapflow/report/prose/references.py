@@ -22,13 +22,16 @@ REFERENCES = {
     "J Am Stat Assoc 2001;96:1387–1396.",
     "kenward_roger": "Kenward MG, Roger JH. Small sample inference for fixed effects from restricted maximum "
     "likelihood. Biometrics 1997;53:983–997.",
-    "li": "Li F, Tong J, et al. Model-robust standardization in cluster-randomized trials. Stat Med 2025.",
+    "li": "Li F, Tong J, Fang X, Cheng C, Kahan BC, Wang B. Model-robust standardization in cluster-randomized trials. "
+    "Stat Med 2025. doi:10.1002/sim.70270.",
     "liang": "Liang KY, Zeger SL. Longitudinal data analysis using generalized linear models. "
     "Biometrika 1986;73:13–22.",
     "mancl_derouen": "Mancl LA, DeRouen TA. A covariance estimator for GEE with improved small-sample properties. "
     "Biometrics 2001;57:126–134.",
+    "moerbeek": "Moerbeek M, Wong WK. Sample size formulae for trials comparing group and individual treatments in a "
+    "multilevel model. Stat Med 2008;27:2850–2864.",
     "pavlou": "Pavlou M, Seaman SR, Copas AJ. An examination of a method for marginal inference when the cluster size "
-    "is informative. Stat Sin 2013:791–808.",
+    "is informative. Stat Sin 2013;23:791–808.",
     "rubin": "Rubin DB. Multiple imputation for nonresponse in surveys. New York: Wiley; 1987.",
     "satterthwaite": "Satterthwaite FE. An approximate distribution of estimates of variance components. "
     "Biometrics Bulletin 1946;2:110–114.",

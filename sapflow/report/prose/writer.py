@@ -1,6 +1,6 @@
 """The tense of the methods, and the works that they have cited so far."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 
 from sapflow.plan.schema import Plan
@@ -12,13 +12,21 @@ from sapflow.report.prose.references import REFERENCES
 @dataclass
 class Writer:
     names: Names
-    was: str = "was"  # both are "will be" in a plan document
-    were: str = "were"
+    future: bool = False  # in a plan document
+    unfitted: Collection[str] = ()  # estimators that gave no result of their own
     cited: list[str] = field(default_factory=list)
 
     @property
     def plan(self) -> Plan:
         return self.names.plan
+
+    @property
+    def was(self) -> str:
+        return "will be" if self.future else "was"
+
+    @property
+    def were(self) -> str:
+        return "will be" if self.future else "were"
 
     def cite(self, key: str) -> str:
         """Such as " [3]", numbered by first use; nothing, where `key` has no reference."""

@@ -7,15 +7,16 @@ from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, row
 from sapflow.report.figures.weights import weights_figures
 from sapflow.report.numbers import ABSENT, fixed, listed
-from sapflow.report.prose.names import VERDICTS, Names, capital
+from sapflow.report.prose.names import Names, capital
 from sapflow.report.sections.estimates import estimand_heading
-from sapflow.report.view import View, estimate_cell, verdict_cell
+from sapflow.report.view import View, estimate_cell, unavailable, verdict_cell
 from sapflow.runner.analysis_records import Companion, EstimateResult
 
 _EXPLANATION = (
     "An estimator is aligned if it converges to its estimand whether or not cluster size is informative; "
     "assumption-dependent if it does so only under the assumption given; and misaligned if it targets another "
-    "quantity. Verdicts follow from the plan alone, not from the data."
+    "quantity. Verdicts follow from the plan alone. They do not cover bias from recruitment, missing data or "
+    "intercurrent events."
 )
 _VERDICT = Column("Verdict", 2.5)
 _POSITION = (
@@ -28,9 +29,9 @@ def alignment_blocks(view: View) -> Iterator[Block]:
     yield Paragraph(_EXPLANATION)
     rows = []
     for estimand in filter(view.names.estimators, view.names.ordered):
-        rows += [estimand_heading(view.names, estimand), *(_row(view, *each) for each in view.estimates(estimand))]
+        rows += [_heading(view.names, estimand), *(_row(view, *each) for each in view.estimates(estimand))]
     if rows:
-        columns = [Column("Estimator", 2.3), Column("What it targets", 5), Column("Position", 0.9, True), _VERDICT]
+        columns = [Column("Estimator", 2.4), Column("What it targets", 5.3), Column("Position", 0.9, True), _VERDICT]
         yield Table("alignment", "What each estimator targets.", columns, rows, [_POSITION])
     yield from _companions(view)
     yield from weights_figures(view)
@@ -40,27 +41,32 @@ def planned_alignment(names: Names) -> Iterator[Block]:
     """The same, before there are data."""
     rows = []
     for estimand in filter(names.estimators, names.ordered):
-        rows.append(estimand_heading(names, estimand))
+        rows.append(_heading(names, estimand))
         for name in names.estimators(estimand):
             estimator = names.plan.estimators[name]
             target = target_of(names.plan, estimator)
             assumptions = [assumption_words(each, target.scale) for each in target.assumptions]
-            words = _target(target_words(names.plan, estimator, target), assumptions)
-            rows.append(row(names.analysis(name), words, Cell(VERDICTS[target.verdict], style=target.verdict)))
+            cells = capital(target_words(names.plan, estimator, target)), verdict_cell(target.verdict)
+            rows.append(row(names.analysis(name), *cells, remark=_assumes(assumptions)))
     if rows:
         columns = [Column("Estimator", 2.3), Column("What it targets", 5.5), _VERDICT]
         yield Table("alignment", "What each estimator targets.", columns, rows, [_EXPLANATION])
 
 
-def _target(target: str, assumptions: list[str]) -> Cell:
-    return Cell(capital(target), f"Assumes that {listed(assumptions)}" if assumptions else None)
+def _heading(names: Names, estimand: str) -> Row:
+    return estimand_heading(names, estimand, scope=len(set(map(names.scope, names.plan.estimands.values()))) > 1)
+
+
+def _assumes(assumptions: list[str]) -> str | None:
+    return f"Assumes that {listed(assumptions)}." if assumptions else None
 
 
 def _row(view: View, name: str, result: EstimateResult) -> Row:
     weights, position = result.implied_weights, ABSENT
     if weights and weights.position is not None:
         position = ("" if weights.exact else "≈\xa0") + fixed(weights.position)
-    return row(view.names.analysis(name), _target(result.target, result.assumptions), position, verdict_cell(result))
+    cells = capital(result.target), position, verdict_cell(result.alignment)
+    return row(view.names.analysis(name), *cells, remark=_assumes(result.assumptions))
 
 
 def _companions(view: View) -> Iterator[Table]:
@@ -76,8 +82,8 @@ def _companions(view: View) -> Iterator[Table]:
     notes = [
         "A companion is an aligned estimator that sapflow adds, with the same covariates and participants. It never "
         "replaces the planned result. The gap is the planned estimate minus the companion’s for a difference, and "
-        "divided by it for a ratio, with a paired jackknife interval. An interval that includes no gap does not show "
-        "that the two target the same quantity."
+        "divided by it for a ratio, with a paired jackknife interval. An interval that includes 0 (for a ratio, 1) "
+        "does not show that the two target the same quantity."
     ]
     caption = f"The gap between each estimator that is not aligned and its aligned companion, with {view.ci}s."
     yield Table("companions", caption, columns, [_pair(view, *each) for each in pairs], notes)
@@ -85,11 +91,13 @@ def _companions(view: View) -> Iterator[Table]:
 
 def _pair(view: View, name: str, result: EstimateResult, companion: Companion) -> Row:
     precision, outcome = view.precision_of(companion), view.estimand(result).outcome
-    about = f"{view.names.effect_heading(outcome, companion.scale)} for {view.names.outcome(outcome)}."
+    about = f"{view.names.effect_heading(outcome, companion.scale)} for {view.names.scope(view.estimand(result))}."
     remark = " ".join([about, f"Companion: {view.names.method(companion.estimator)}.", *companion.notes])
     planned = estimate_cell(result, view.precision_of(result))
     if result.status == "ok" and result.scale != companion.scale:
         planned = Cell(planned.text, view.names.effect_heading(outcome, result.scale))
     finer = replace(precision, decimals=precision.decimals + 1)
-    found = (estimate_cell(companion, precision), estimate_cell(companion.gap, finer))
+    found = [estimate_cell(companion, precision), estimate_cell(companion.gap, finer)]
+    if companion.status != "ok":
+        found = [unavailable(companion, 2)]
     return row(view.names.analysis(name), planned, *found, remark=remark)

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+from sapflow.plan.analyses import Diagnostic
 from sapflow.plan.base import given
 from sapflow.report.content import Block, Cell, Column, Figure, Paragraph, Row, Table, group, numbered, row, under
 from sapflow.report.figures.sizes import bubble_figure, randomisation_figure, size_figure
-from sapflow.report.numbers import ABSENT, Precision, brief, fixed
-from sapflow.report.prose.names import STANDINGS, TESTS, capital
+from sapflow.report.numbers import ABSENT, Precision, brief, fixed, stated
+from sapflow.report.prose.further import size_words
+from sapflow.report.prose.names import STANDINGS, TESTS, capital, opening
 from sapflow.report.sections.further import allocations
-from sapflow.report.view import View, unavailable
+from sapflow.report.view import View, unavailable, with_interval
 from sapflow.runner.analysis_records import DiagnosticResult
 
 _INTRODUCTION = (
@@ -47,17 +49,12 @@ def _tests(view: View) -> Iterator[Block]:
     yield Paragraph(_CAUTION)
     by_scope: dict[str, list[Row]] = {}
     for name, result in view.results.diagnostics.items():
-        planned = view.plan.diagnostics[name]
-        scope = view.names.scope(planned.outcome, planned.population, planned.intervention)
+        scope = opening(view.names.scope(view.plan.diagnostics[name]))
         by_scope.setdefault(scope, [group(scope)]).append(_row(view, name, result))
-    columns = [Column("Test", 2.5), Column(f"Estimate, {view.ci}", 2.1, True), Column("Statistic", 1.3, True)]
+    columns = [Column("Test", 2.2), Column(f"Estimate ({view.ci})", 2.5, True), Column("Statistic", 1.3, True)]
     columns += [Column("p", 0.8, True), Column("Reading", 2.9)]
-    notes = [
-        "Where the two averages are compared, the estimate is the participant average minus the cluster average, or "
-        "over it for a ratio. Otherwise it is the coefficient of size, or of its product with arm, on the link scale."
-    ]
     rows = [each for alike in by_scope.values() for each in alike]
-    yield Table("size-tests", "Tests for informative cluster size.", columns, rows, notes)
+    yield Table("size-tests", "Tests for informative cluster size.", columns, rows)
     drawn = [(name, each, each.distribution) for name, each in view.results.diagnostics.items() if each.distribution]
     for start in range(0, len(drawn), 2):
         yield randomisation_figure(view, numbered("randomisation-distribution", start // 2), drawn[start : start + 2])
@@ -65,20 +62,33 @@ def _tests(view: View) -> Iterator[Block]:
 
 def _row(view: View, name: str, result: DiagnosticResult) -> Row:
     planned = view.plan.diagnostics[name]
-    about = [capital(TESTS[planned.test]), view.names.adjustment(planned)]
-    about += (
-        [f"size as {planned.size}" + (f" {brief(planned.threshold)}" if planned.threshold else "")]
-        if planned.size
-        else []
-    )
-    about += [view.names.measure(planned.outcome, given(planned.scale))]
+    measure = view.names.measure(planned.outcome, given(planned.scale))
+    about = [capital(TESTS[planned.test]), f"scale: {measure}", view.names.adjustment(planned)]
+    about += [f"on {size_words(planned)}"] if planned.size else []
     about += [f"allocations: {allocations(result.exact, result.allocations)}"] if result.allocations else []
     about += [STANDINGS[result.registration]] if result.registration else []
-    title, remark = view.names.analysis(name, diagnostic=True), " ".join([f"{'; '.join(about)}.", *result.notes])
+    estimated = [_estimated(view, planned)] if result.effect and result.effect.estimate is not None else []
+    title = view.names.analysis(name, diagnostic=True)
+    remark = " ".join([f"{'; '.join(about)}.", *estimated, *result.notes])
     if result.status != "ok":
         return row(title, unavailable(result, 4), remark=remark)
     found = (_effect(view, name, result), _statistic(result), view.p(result.p_value), _reading(view, result))
     return row(title, *found, remark=remark)
+
+
+def _estimated(view: View, planned: Diagnostic) -> str:
+    """What the estimate beside a test is, with its unit."""
+    scale, names = given(planned.scale), view.names
+    unit = f", in {words}" if (words := names.effect_unit(planned.outcome, scale)) else ""
+    if planned.test not in _CLAIMS:
+        sign = "minus" if scale == "difference" else "divided by"
+        return f"Estimate: the participant-average {sign} the cluster-average effect{unit}."
+    what = "odds" if scale == "odds_ratio" else names.summary(planned.outcome)
+    what = names.measure(planned.outcome, scale) if planned.test == "interaction" else what
+    per = f"per unit of {size_words(planned)}"
+    if planned.threshold:
+        per = f"from clusters of size {stated(planned.threshold)} or less to larger ones"
+    return f"Estimate: the change in the {'' if scale == 'difference' else 'log '}{what} {per}{unit}."
 
 
 def _reading(view: View, result: DiagnosticResult) -> str:
@@ -91,12 +101,10 @@ def _effect(view: View, name: str, result: DiagnosticResult) -> Cell:
     found, scale = result.effect, given(view.plan.diagnostics[name].scale)
     if not found or found.estimate is None:
         return Cell(ABSENT)
-    if result.test in _CLAIMS:
-        precision = Precision.of_differences([found.se])
-        return Cell(precision.number(found.estimate), precision.interval(found.ci_low, found.ci_high))
     precision = view.precision(result.outcome, scale)
-    interval = "" if found.ci_low is None else precision.interval(found.ci_low, found.ci_high)
-    return Cell(precision.number(found.estimate), f"{interval} {view.names.effect_unit(result.outcome, scale)}".strip())
+    if result.test in _CLAIMS:  # A coefficient, on the link scale.
+        precision = Precision.of_differences([found.se], precision.factor)
+    return Cell(precision.number(found.estimate) if found.ci_low is None else with_interval(found, precision))
 
 
 def _statistic(result: DiagnosticResult) -> Cell:

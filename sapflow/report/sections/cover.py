@@ -3,27 +3,19 @@
 from sapflow.checks.review import Review
 from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.prose.design import trial_words
-from sapflow.report.prose.estimands import estimand_sentence
-from sapflow.report.prose.names import VERDICTS, Names
+from sapflow.report.prose.names import VERDICTS, Names, sentence
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
-from sapflow.report.sections.summary import Answer, Found, Summary, alerts, room, verdict_reason
+from sapflow.report.sections.summary import Found, Summary, alerts, answers_to, room, verdict_reason
 
 
 def cover(names: Names, review: Review) -> Summary:
-    plan = names.plan
-    answers = [
-        Answer(
-            names.title(name, names.leading),
-            estimand_sentence(names, name),
-            [_planned(names, each) for each in plan.primaries_of(name)],
-        )
-        for name in names.leading
-    ]
+    plan, answers = names.plan, answers_to(names, lambda each: _planned(names, each))
     registration = standing(review.registration) if review.registration else "The plan has not been locked."
+    about = {"Registration": plan.document.registration, "Version of this plan": plan.document.version}
     findings, remainder = headline_findings(review.findings)
     return Summary(
-        f"A {trial_words(names)}.",
+        " ".join([f"A {trial_words(names)}.", *(sentence(f"{term}: {each}") for term, each in about.items() if each)]),
         registration,
         list(alerts(answers, review.findings)),
         answers,

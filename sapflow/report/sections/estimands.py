@@ -6,7 +6,7 @@ from sapflow.plan.analyses import Estimand
 from sapflow.report.content import Block, Cell, Facts, Heading, Paragraph
 from sapflow.report.numbers import listed
 from sapflow.report.prose import estimands as words
-from sapflow.report.prose.names import NOT_STATED, Names, capital
+from sapflow.report.prose.names import NOT_STATED, Names, capital, opening
 
 
 def estimand_blocks(names: Names, *, minor: bool = False) -> Iterator[Block]:
@@ -24,7 +24,7 @@ def estimand_blocks(names: Names, *, minor: bool = False) -> Iterator[Block]:
         nearest = min(differing, key=lambda other: len(differing[other]), default=None)
         if nearest and len(differing[nearest]) <= len(attributes) // 2:
             rest = "Other attributes" if differing[nearest] else "Attributes"
-            yield Facts([*differing[nearest], (rest, Cell(f"As for {names.estimand(nearest)}"))])
+            yield Facts([*differing[nearest], (rest, Cell(f"As for “{names.estimand(nearest)}”"))])
         else:
             in_full[name] = attributes
             yield Facts(list(attributes.items()))
@@ -34,13 +34,13 @@ def _attributes(names: Names, estimand: Estimand) -> dict[str, Cell]:
     population = names.plan.populations.get(estimand.population or "")
     rule = words.conditions(names, estimand.population) if estimand.population else ""
     analysed = f"Analysed: those for whom {rule}" if rule else "Analysed: all who were enrolled"
-    comparison = f"{names.arm(estimand.intervention)} against {names.control}"
+    comparison, outcome = opening(names.against(estimand.intervention)), opening(names.outcome(estimand.outcome))
     return {
         "Population of participants": stated_cell(population.description if population else None, analysed),
         "Population of clusters": stated_cell(population.clusters if population else None),
         "Treatment conditions": stated_cell(estimand.treatment, comparison),
         "Exposure time": stated_cell(estimand.exposure_time),
-        "Outcome": Cell(f"{names.outcome(estimand.outcome)} ({words.outcome_definition(names, estimand.outcome)})"),
+        "Outcome": Cell(f"{outcome} ({words.outcome_definition(names, estimand.outcome)})"),
         "Summary measure": Cell(names.effect_heading(estimand.outcome, estimand.scale)),
         "Marginal or cluster-specific": Cell(
             f"{capital(estimand.effect.replace('_', '-'))}: {words.EFFECTS[estimand.effect]}"

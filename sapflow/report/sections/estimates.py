@@ -8,7 +8,7 @@ from sapflow.planner.targets import estimand_words
 from sapflow.report.content import Block, Cell, Column, Heading, Paragraph, Row, Table, group, numbered, row
 from sapflow.report.figures import forest
 from sapflow.report.numbers import ABSENT, brief, confidence, fixed, listed
-from sapflow.report.prose.names import STANDINGS, Names, capital, sentence
+from sapflow.report.prose.names import STANDINGS, Names, capital, opening, sentence
 from sapflow.report.view import View, observed, verdict_cell
 from sapflow.runner.analysis_records import EstimateResult
 
@@ -32,7 +32,7 @@ def comparisons(names: Names) -> dict[Comparison, list[str]]:
 
 
 def results_columns(names: Names, comparison: Comparison) -> list[Column]:
-    arms = [names.arm(comparison.intervention), names.control]
+    arms = [opening(names.arm(comparison.intervention)), opening(names.control)]
     if any(len(arm) > 30 or any(len(word) > 12 for word in arm.split()) for arm in arms):
         arms = ["Intervention", "Control"]  # The caption names them.
     return [
@@ -47,15 +47,19 @@ def results_columns(names: Names, comparison: Comparison) -> list[Column]:
 
 def results_caption(names: Names, comparison: Comparison) -> str:
     effect = names.effect_heading(comparison.outcome, comparison.scale)
-    arms = f"{names.arm(comparison.intervention)} against {names.control}"
-    return f"{effect} for {names.outcome(comparison.outcome)}, {arms}."
+    return f"{effect} for {names.outcome(comparison.outcome)}: {names.against(comparison.intervention)}."
 
 
-def estimand_heading(names: Names, name: str) -> Row:
+def estimand_heading(names: Names, name: str, *, scope: bool = False) -> Row:
+    """`scope` names the outcome too, for a table that holds several."""
     estimand = names.plan.estimands[name]
-    words = f"{estimand_words(names.plan, estimand)} for " if estimand.label else ""
-    scope = names.scope(estimand.outcome, estimand.population, estimand.intervention)
-    return group(names.described(name), f"{capital(estimand.role)} estimand, {name}: {words}{scope}")
+    words, title = estimand_words(names.plan, estimand), names.described(name)
+    if scope and not estimand.label:
+        title = f"{opening(names.scope(estimand))}: {words}"
+    what = f": {words} for {names.scope(estimand)}" if estimand.label else ""
+    return group(
+        title, ". ".join(filter(None, [f"{capital(estimand.role)} estimand “{name}”{what}", names.caveat(estimand)]))
+    )
 
 
 def estimates_blocks(view: View) -> Iterator[Block]:
@@ -63,25 +67,25 @@ def estimates_blocks(view: View) -> Iterator[Block]:
         yield Paragraph("The plan has no estimators.")
     for position, (comparison, estimands) in enumerate(comparisons(view.names).items()):
         scope = view.names.comparison(comparison.outcome, comparison.intervention)
-        yield Heading(f"{scope}: {view.names.measure(comparison.outcome, comparison.scale)}")
+        yield Heading(f"{opening(scope)}: {view.names.measure(comparison.outcome, comparison.scale)}")
         yield _table(view, numbered("results", position), comparison, estimands)
         headings = [view.names.described(name) for name in estimands]
         if len(set(headings)) < len(headings):
             headings = [f"{words} ({name})" for words, name in zip(headings, estimands, strict=True)]
         entries = [entry for each in zip(estimands, headings, strict=True) for entry in _entries(view, *each)]
-        results = [result for name in estimands for _, result in view.estimates(name)]
-        scale = forest_scale(view, comparison.outcome, comparison.scale, results)
-        if position == 0 or scale.margins or sum(not entry.heading for entry in entries) > 1:
+        scale = forest_scale(view, comparison.outcome, comparison.scale)
+        if position == 0 or any(each.margins for each in entries) or sum(not each.heading for each in entries) > 1:
             caption = results_caption(view.names, comparison)
             yield from forest.forest_figures(f"forest-{position + 1}", caption, entries, scale)
 
 
-def forest_scale(view: View, outcome: str, scale: Scale, results: list[EstimateResult]) -> forest.Scale:
-    precision = view.precision(outcome, scale)
-    conclusions = [each.conclusion for each in results if each.conclusion and each.scale == scale]
-    bounds = {bound for each in conclusions for bound in (each.low, each.high) if bound is not None}
-    margins = sorted(bounds - {1 if precision.ratio else 0})
-    return forest.Scale(view.names.effect_heading(outcome, scale), precision, view.ci, margins)
+def forest_scale(view: View, outcome: str, scale: Scale) -> forest.Scale:
+    return forest.Scale(view.names.effect_heading(outcome, scale), view.precision(outcome, scale), view.ci)
+
+
+def margins(view: View, result: EstimateResult) -> list[float]:
+    bounds = (result.conclusion.low, result.conclusion.high) if result.conclusion else ()
+    return [each for each in bounds if each is not None and each != view.precision_of(result).null]
 
 
 def _table(view: View, name: str, comparison: Comparison, estimands: list[str]) -> Table:
@@ -94,11 +98,26 @@ def _table(view: View, name: str, comparison: Comparison, estimands: list[str]) 
             for note in result.notes:
                 remarks.setdefault(note, []).append(view.names.analysis(each))
     notes = [
-        f"The arms’ columns give the observed {view.names.summary(comparison.outcome)} among those analysed, averaged "
-        "over participants or over clusters as the estimand is. SE, standard error; df, degrees of freedom.",
-        *(sentence(f"{listed(about)}: {note}") for note, about in remarks.items()),
+        _reading(view, comparison, estimands),
+        *(sentence(f"Note on {listed(f'“{each}”' for each in about)}: {note}") for note, about in remarks.items()),
     ]
     return Table(name, results_caption(view.names, comparison), results_columns(view.names, comparison), rows, notes)
+
+
+def _reading(view: View, comparison: Comparison, estimands: list[str]) -> str:
+    names, stated = view.names, [view.plan.estimands[name] for name in estimands]
+    averages = {each.average for each in stated}
+    over = f"{stated[0].average}s" if len(averages) == 1 else "participants or clusters, as the estimand is"
+    if names.summary(comparison.outcome) == "rate":
+        over = over.replace("participants", "person-time")
+    if any(each.weight for each in stated):
+        over += ", without the estimand’s further weights"
+    unit, sign = names.unit(comparison.outcome), "minus" if comparison.scale == "difference" else "relative to"
+    return (
+        f"Estimates are for {names.arm(comparison.intervention)} {sign} {names.control}. Each arm’s column gives the "
+        f"observed, unadjusted {names.summary(comparison.outcome)}{f' ({unit})' if unit else ''}, averaged over {over}."
+        " SE, standard error; df, degrees of freedom."
+    )
 
 
 def _row(view: View, name: str, result: EstimateResult) -> Row:
@@ -109,35 +128,45 @@ def _row(view: View, name: str, result: EstimateResult) -> Row:
     if result.status == "ok" and result.scale != estimand.scale:
         found[1] = Cell(found[1].text, view.names.effect_heading(estimand.outcome, result.scale))
     style, about = "primary" if result.role == "primary" else "", " ".join(_about(view, name, result))
-    return row(view.names.analysis(name), *means, *found, verdict_cell(result), style=style, remark=about)
+    return row(view.names.analysis(name), *means, *found, verdict_cell(result.alignment), style=style, remark=about)
 
 
 def _about(view: View, name: str, result: EstimateResult) -> Iterator[str]:
     standing = f", {STANDINGS[result.registration]}" if result.registration else ""
     key = f" ({name})" if view.names.analysis(name) not in (name, "") else ""
-    df = f", {brief(result.df)}\xa0df" if result.df else ""
-    yield f"{capital(result.role)}{standing}{key}: {view.names.method(view.estimator(name))}{df}."
+    estimator, df = view.estimator(name), f", {brief(result.df)}\xa0df" if result.df else ""
+    yield f"{capital(result.role)}{standing}{key}: {view.names.method(estimator)}{df}."
     if (fit := result.fit) and fit.correlation:
-        yield f"Working correlation {listed(dict.fromkeys(fixed(each, 3) for each in fit.correlation))}."
+        control, intervention = (fixed(each, 3) for each in fit.correlation)
+        by_arm = f"{intervention} (intervention) and {control} (control)"
+        yield f"Working correlation {by_arm if estimator.correlation == 'arm_specific' else control}."
     elif fit and fit.cluster_variance is not None:
-        yield f"Cluster variance {brief(fit.cluster_variance)}."
+        scale = {"log": " (log scale)", "logit": " (log odds scale)"}.get(estimator.link or "", "")
+        yield f"Between-cluster variance {brief(fit.cluster_variance)}{scale}."
     if result.fallback:
-        yield sentence(f"The fallback {result.fallback.estimator} was used. {result.fallback.reason}")
+        yield fallback_words(view, name)
+
+
+def fallback_words(view: View, name: str) -> str:
+    """The reason is a finding."""
+    used = view.names.analysis(view.used(name))
+    return f"The planned estimator could not be fitted, so this is the result of its declared fallback, “{used}”."
 
 
 def _entries(view: View, estimand: str, heading: str) -> Iterator[forest.Entry]:
     scale = view.plan.estimands[estimand].scale
+    bounds = sorted({bound for _, each in view.estimates(estimand) for bound in margins(view, each)})
 
     def entry(label: str, result: EstimateResult, marker: str) -> forest.Entry:
         drawn = result.status == "ok" and result.scale == scale
-        words = "on another scale" if result.status == "ok" else result.status
+        words = "✕ on another scale" if result.status == "ok" else result.status
         bold = result.role == "primary" and marker != "companion"
-        return forest.Entry(label, result if drawn else None, forest.MARKERS[marker], words, bold)
+        return forest.Entry(label, result if drawn else None, forest.MARKERS[marker], words, bold, bounds)
 
     yield forest.Entry(heading)
     for name, result in view.estimates(estimand):
         if result.role != "fallback":
             marks = " (by fallback)" * bool(result.fallback) + " (post hoc)" * (result.registration == "post_hoc")
             yield entry(view.names.analysis(name) + marks, result, result.alignment)
-            if (companion := view.results.companions.get(name)) and not result.fallback:
+            if companion := view.results.companions.get(view.used(name)):
                 yield entry("its aligned companion", companion, "companion")

@@ -22,19 +22,32 @@ def by_rule(findings: Sequence[Finding]) -> list[list[Finding]]:
 
 def headline_findings(findings: Sequence[Finding]) -> tuple[list[tuple[str, str, str]], str]:
     """The severity, label and message of each kind of error and warning; and a sentence on the rest."""
-    lines = []
+    by_opening: dict[tuple[str, str], tuple[list[str], list[str]]] = {}  # Several rules may share a first sentence.
     for alike in by_rule([each for each in findings if each.severity != "note" and not each.waived]):
         severity, shown = alike[0].severity, _IN_FULL[alike[0].severity]
         messages = [each.message for each in alike[:shown]]
         if rest := alike[shown:]:
-            subjects = listed(dict.fromkeys(f"'{each.subject}'" for each in rest), most=_NAMED)
+            subjects = _subjects(rest, _NAMED)
             messages[-1] += f" There {'is' if len(rest) == 1 else 'are'} {len(rest)} more like it, for {subjects}."
-        lines += [(str(severity), f"{SEVERITIES[severity]} {alike[0].rule}.", message) for message in messages]
+        for message in messages:
+            first, stop, more = message.partition(". ")
+            rules, sentences = by_opening.setdefault((severity, first + stop), ([], []))
+            rules.append(alike[0].rule)
+            sentences.append(more)
+    lines = [
+        (severity, f"{SEVERITIES[severity]} {', '.join(dict.fromkeys(rules))}.", first + " ".join(sentences))
+        for (severity, first), (rules, sentences) in by_opening.items()
+    ]
     notes = sum(each.severity == "note" and not each.waived for each in findings)
     waived = sum(bool(each.waived) for each in findings)
     others = [counted(count, noun) for count, noun in ((notes, "note"), (waived, "waived finding")) if count]
-    rest_of_them = f"The section “Findings” gives {listed([*(['the fixes'] if lines else []), *others])}."
+    held = (f"the fixes{', and ' * bool(others)}" if lines else "") + listed(others)
+    rest_of_them = f"The section “Findings” gives {held}."
     return lines, rest_of_them if lines else f"None. {rest_of_them if others else ''}".strip()
+
+
+def _subjects(findings: Sequence[Finding], most: int | None = None) -> str:
+    return listed(dict.fromkeys(f"'{each.subject}'" for each in findings), most=most)
 
 
 def findings_blocks(plan: Plan, findings: Sequence[Finding]) -> Iterator[Block]:
@@ -57,8 +70,9 @@ def _rows(alike: list[Finding]) -> Iterator[Row]:
         message, fix = (text.replace(f"'{each.subject}'", "") for text in (each.message, each.fix))
         same.setdefault((message, fix, each.waived), []).append(each)
     for one, *others in same.values():
-        likewise = f" Likewise for {listed(each.subject for each in others)}." if others else ""
+        likewise = f" Likewise for {_subjects(others)}." if others else ""
         action = f"Waived: {one.waived}" if one.waived else f"Fix: {one.fix}"
         yield row(
-            Cell(one.subject, f"Plan, line {one.line}" if one.line else None), Cell(one.message + likewise, action)
+            Cell(one.subject, f"Plan, line {one.line}" if one.line else None),
+            Cell(one.message + likewise, action, message=True),
         )

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, numbered, row, under
 from sapflow.report.figures import forest
-from sapflow.report.numbers import ABSENT, brief, fixed, p_clause, p_value, stated
+from sapflow.report.numbers import ABSENT, brief, fixed, listed, p_clause, p_value, stated
 from sapflow.report.prose.design import PROCEDURES
 from sapflow.report.prose.estimands import hypothesis_words
-from sapflow.report.prose.names import capital, sentence
-from sapflow.report.sections.estimates import forest_scale
+from sapflow.report.prose.names import capital, opening, sentence
+from sapflow.report.sections.estimates import forest_scale, margins
 from sapflow.report.sections.missing import missing_blocks
 from sapflow.report.view import View, unavailable, with_interval
 from sapflow.runner.analysis_records import Conclusion, EstimateResult, Subgroups
@@ -33,14 +33,15 @@ def _standardised(view: View) -> Iterator[Table]:
     for name, result in view.estimates():
         if result.intervention_mean and result.control_mean:
             estimand = view.estimand(result)
-            scope = view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
-            what = f"{capital(view.names.summary(estimand.outcome))}, {view.estimator(name).weights} average; {scope}"
+            unit = view.names.unit(estimand.outcome)
+            average = f"{view.estimator(name).weights}-average {view.names.summary(estimand.outcome)}"
+            what = f"{opening(view.names.scope(estimand))}: {average}" + (f", in {unit}" if unit else "")
             means = (mean(estimand.outcome, each) for each in (result.intervention_mean, result.control_mean))
             rows.append(row(view.names.analysis(name), *means, remark=sentence(what)))
     if rows:
         interventions = view.plan.arm.intervention
         titles = (view.names.arm(interventions[0]) if len(interventions) == 1 else "Intervention", view.names.control)
-        columns = [Column("Estimator", 2), *(Column(title, 1.15, True) for title in titles)]
+        columns = [Column("Estimator", 2), *(Column(opening(title), 1.15, True) for title in titles)]
         yield Table("standardised-means", f"The standardised outcome in each arm, with its {view.ci}.", columns, rows)
 
 
@@ -58,14 +59,21 @@ def _hypotheses(view: View) -> Iterator[Table]:
                 if name in each.estimands
             ]
             rows.append(
-                group(view.names.title(name), "; ".join([capital(hypothesis_words(view.names, estimand)), *families]))
+                group(
+                    opening(view.names.title(name)),
+                    "; ".join([capital(hypothesis_words(view.names, estimand)), *families]),
+                )
             )
             rows += [_conclusion(view, *each) for each in tested]
     if rows:
         columns = [Column("Estimator", 2.6), Column(f"Estimate ({view.ci})", 2.2, True), Column("To be shown", 1.7)]
         columns += [Column("p", 0.9, True), Column("Adjusted p", 1.3, True), Column("Level", 0.8, True)]
-        notes = ["Against a bound, p is one-sided. “Not shown” does not mean that the opposite has been shown."]
-        yield Table("hypotheses", "Tests of the plan’s hypotheses.", [*columns, Column("Conclusion", 1.5)], rows, notes)
+        notes = [
+            "Against a margin, p is one-sided; for equivalence, it is the larger of two. Adjusted p allows for the "
+            "family. “Not shown” does not mean that the opposite has been shown."
+        ]
+        caption = "Tests of the hypotheses that have a margin or belong to a family."
+        yield Table("hypotheses", caption, [*columns, Column("Conclusion", 1.5)], rows, notes)
 
 
 def _conclusion(view: View, name: str, result: EstimateResult, conclusion: Conclusion) -> Row:
@@ -80,7 +88,7 @@ def _conclusion(view: View, name: str, result: EstimateResult, conclusion: Concl
         p_value(conclusion.p_value, level),
         p_value(conclusion.adjusted_p_value, level),
         stated(level),
-        Cell("Shown" if conclusion.shown else "Not shown", style="primary"),
+        Cell("Shown" if conclusion.shown else "Not shown", "Favours control" * view.contrary(result), "primary"),
     )
 
 
@@ -93,38 +101,37 @@ def _randomisation(view: View) -> Iterator[Table]:
     for name, result in view.estimates():
         if found := result.randomisation:
             estimand = view.estimand(result)
-            about = "; ".join(
-                filter(None, [view.names.effect_heading(estimand.outcome, estimand.scale), found.statistic])
-            )
+            about = f"{view.names.effect_heading(estimand.outcome, estimand.scale)} for {view.names.scope(estimand)}."
+            about += f" Statistic: {found.statistic}" if found.statistic else ""
             cells = view.effect_cells(found, view.precision(estimand.outcome, estimand.scale))
             drawn = capital(allocations(found.exact, found.allocations))
             rows.append(row(view.names.analysis(name), *cells, drawn, remark=sentence(about)))
     if rows:
         columns = [Column("Estimator", 4.5), *view.effect_columns, Column("Allocations", 1.7, True)]
-        yield Table(
-            "randomisation", "Randomisation tests of the effect, with the intervals that invert them.", columns, rows
-        )
+        caption = "Randomisation tests of the effect, with the intervals that invert them."
+        note = "The estimate is the effect at which the test’s statistic is 0. It can differ from the estimator’s."
+        yield Table("randomisation", caption, columns, rows, [note])
 
 
 def _subgroups(view: View) -> Iterator[Block]:
     for position, (name, result) in enumerate(each for each in view.estimates() if each[1].subgroups):
-        outcome, marker = view.estimand(result).outcome, forest.MARKERS[result.alignment]
+        estimand, marker, bounds = view.estimand(result), forest.MARKERS[result.alignment], margins(view, result)
         rows: list[Row] = []
         entries = []
         for covariate, subgroups in result.subgroups.items():
             rows += _subgroup_rows(view, result, covariate, subgroups)
             test = subgroups.interaction
             words = f"interaction {p_clause(test.p_value, view.plan.alpha)}" if test.status == "ok" else ""
-            entries.append(forest.Entry(view.names.covariate(covariate), words=words))
+            entries.append(forest.Entry(opening(view.names.covariate(covariate)), words=words))
             entries += [
-                forest.Entry(each.level, each if each.status == "ok" else None, marker, each.status)
+                forest.Entry(each.level, each if each.status == "ok" else None, marker, each.status, margins=bounds)
                 for each in subgroups.levels
             ]
         if result.status == "ok":
-            entries += [forest.Entry("Overall"), forest.Entry("All subgroups", result, marker, bold=True)]
+            entries += [forest.Entry("Overall"), forest.Entry("All participants", result, marker, "", True, bounds)]
         caption = (
-            f"{view.names.effect_heading(outcome, result.scale)} for {view.names.outcome(outcome)} within subgroups, "
-            f"by the analysis “{view.names.analysis(name)}”."
+            f"{view.names.effect_heading(estimand.outcome, result.scale)} for {view.names.scope(estimand)} within "
+            f"subgroups, by the analysis “{view.names.analysis(name)}”."
         )
         columns = [
             Column("Subgroup", 3),
@@ -134,12 +141,12 @@ def _subgroups(view: View) -> Iterator[Block]:
         ]
         notes = ["Whether the effect differs is judged by the test of interaction, not by the subgroups’ own p-values."]
         yield Table(numbered("subgroups", position), caption, columns, rows, notes)
-        scale = forest_scale(view, outcome, result.scale, [result])
+        scale = forest_scale(view, estimand.outcome, result.scale)
         yield from forest.forest_figures(f"subgroups-{position + 1}", caption, entries, scale)
 
 
 def _subgroup_rows(view: View, result: EstimateResult, covariate: str, subgroups: Subgroups) -> Iterator[Row]:
-    yield group(view.names.covariate(covariate), sentence(capital(subgroups.weighting)))
+    yield group(opening(view.names.covariate(covariate)), sentence(capital(subgroups.weighting)))
     for each in subgroups.levels:
         yield row(
             each.level,
@@ -155,22 +162,25 @@ def _subgroup_rows(view: View, result: EstimateResult, covariate: str, subgroups
 
 
 def _influence(view: View) -> Iterator[Table]:
-    rows = []
+    rows, units = [], set()
     for name, result in (each for estimand in view.names.leading for each in view.estimates(estimand)):
         if result.influence and result.status == "ok" and result.role == "primary":
             precision = view.precision_of(result)
-            whole = f"{view.names.analysis(name)}; {with_interval(result, precision)} with nothing left out"
-            rows.append(group(view.names.title(result.estimand, view.names.leading), whole))
+            effect = view.names.effect_heading(view.estimand(result).outcome, result.scale)
+            whole = f"{effect} by “{view.names.analysis(name)}”, with nothing left out: "
+            title = opening(view.names.title(result.estimand, view.names.leading))
+            rows.append(group(title, whole + with_interval(result, precision)))
+            units.add(view.names.block if view.estimator(name).unit == "block" else "cluster")
             if result.influence.status != "ok":
                 rows.append(row(unavailable(result.influence, 5)))
             for each in result.influence.units:
-                arm = view.names.arm(each.arm) if each.arm else "Both (a block)"
+                arm = opening(view.names.arm(each.arm)) if each.arm else "Both"
                 rows.append(
                     row(each.unit, arm, brief(each.participants), precision.number(each.estimate), fixed(each.shift))
                 )
     if rows:
         columns = [Column("Left out", 2), Column("Arm", 2), Column("Participants", 1.2, True)]
         columns += [Column("Estimate without it", 1.7, True), Column("Shift, in SEs", 1.2, True)]
-        yield Table(
-            "influence", "The clusters, or blocks, whose omission moves the primary estimate most.", columns, rows
-        )
+        caption = f"The largest shifts in the primary estimate when one {listed(sorted(units), 'or')} is left out."
+        notes = ["A shift is in standard errors of the full estimate, on the log scale for a ratio."]
+        yield Table("influence", caption, columns, rows, notes)

@@ -2,33 +2,41 @@
 
 from collections.abc import Iterator
 
+from sapflow.plan.registration import Registration
 from sapflow.report.content import Block, Paragraph, under
 from sapflow.report.numbers import listed
 from sapflow.report.prose import design, estimators, further
-from sapflow.report.prose.names import STANDINGS
+from sapflow.report.prose.names import Names
 from sapflow.report.prose.writer import Writer
+from sapflow.report.sections.registration import standing, with_standing
 from sapflow.report.sections.sample_size import justification
 from sapflow.report.view import View
 
 
 def methods_blocks(view: View) -> Iterator[Block]:
-    w = Writer(view.names)
+    w = Writer(view.names, unfitted=[name for name, each in view.estimates() if each.fallback or each.status != "ok"])
+    locked = view.results.registration
     companions = {name: each.estimator for name, each in view.results.companions.items()}
     parts = {
         "Design and estimands": [
-            _joined(*design.design(w), *design.randomisation(w), *design.populations(w), *design.outcomes(w)),
+            _joined(*design.design(w), *design.randomisation(w)),
+            _joined(*design.populations(w), *design.outcomes(w)),
             *design.estimands(w),
         ],
         "Sample size": [justification(power, w)] if (power := view.results.sample_size) else [],
-        "Estimation": [*estimators.estimators(w), *further.randomisation_inference(w), *_departures(view)],
+        "Estimation": [*estimators.estimators(w), *further.randomisation_inference(w), *_failures(view)],
         "Hypotheses": [_joined(*design.framework(w), *design.levels(w)), *further.subgroups(w)],
         "Missing data": list(further.missing_data(w)),
         "Cluster size and description": [
             *further.cluster_size(w),
             *further.companions(w, companions),
-            _joined(*design.description(w), _software(view)),
+            *design.description(w),
         ],
+        "Pre-specification": [_joined(*_departures(view.names, locked))] if locked else [],
+        "Software": [_software(view)],
     }
+    if view.results.blind:
+        yield Paragraph("In this blind run, a dummy allocation stood in for the true one in all that follows.")
     for heading, paragraphs in parts.items():
         yield from under(heading, paragraphs, minor=True)
     yield from under("References", w.references(), minor=True)
@@ -38,22 +46,26 @@ def _joined(*paragraphs: Paragraph) -> Paragraph:
     return Paragraph(" ".join(each.text for each in paragraphs))
 
 
-def _departures(view: View) -> Iterator[Paragraph]:
-    """Where what was done is not what the paragraphs before describe, or was not planned in advance."""
-    parts = []
-    for name, result in view.estimates():
-        if result.fallback:
-            parts.append(f"“{view.names.analysis(name)}” could not be fitted, so its fallback was used.")
-    states = {"failed": [name for name, each in view.estimates() if each.status == "failed"]}
-    for key in ("amended", "post_hoc"):
-        states[STANDINGS[key]] = [name for name, each in view.estimates() if each.registration == key]
-    for state, names in states.items():
-        if names:
-            verb = "" if state == "failed" else " were" if len(names) > 1 else " was"
-            quoted = listed(f"“{view.names.analysis(name)}”" for name in names)
-            parts.append(f"The {'analyses' if len(names) > 1 else 'analysis'} {quoted}{verb} {state}.")
+def _failures(view: View) -> Iterator[Paragraph]:
+    parts = [
+        f"The analysis “{view.names.analysis(name)}” could not be fitted, "
+        + ("so its fallback was used." if result.fallback else "and has no result.")
+        for name, result in view.estimates()
+        if result.fallback or result.status != "ok"
+    ]
     if parts:
         yield Paragraph(" ".join(parts))
+
+
+def _departures(names: Names, registration: Registration) -> Iterator[Paragraph]:
+    """What was not planned in advance, and what was planned and not done."""
+    yield Paragraph(standing(registration))
+    states = {"amended": "changed or added by amendment", "post_hoc": "post hoc"}
+    found = {words: with_standing(names, registration, key) for key, words in states.items()}
+    for state, labels in (found | {"locked and later dropped": registration.dropped}).items():
+        if labels:
+            noun, verb = ("analyses", "were") if len(labels) > 1 else ("analysis", "was")
+            yield Paragraph(f"The {noun} {listed(f'“{each}”' for each in labels)} {verb} {state}.")
 
 
 def _software(view: View) -> Paragraph:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from sapflow.report.content import Block, Cell, Column, Paragraph, Table, row
 from sapflow.report.figures import forest
 from sapflow.report.numbers import brief, percent, stated
+from sapflow.report.prose.estimands import hypothesis_kind
 from sapflow.report.prose.further import COMPLETE_CASES
-from sapflow.report.sections.estimates import forest_scale
+from sapflow.report.prose.names import capital
+from sapflow.report.sections.estimates import forest_scale, margins
 from sapflow.report.view import View, estimate_cell
 from sapflow.runner.analysis_records import EstimateResult, MissingData
 
@@ -22,11 +24,13 @@ def missing_blocks(view: View) -> Iterator[Block]:
                 view.names.analysis(name),
                 estimate_cell(result, view.precision_of(result)),
                 _handling(view, result, found),
+                remark=f"{view.names.effect_heading(view.estimand(result).outcome, result.scale)} for "
+                f"{view.names.scope(view.estimand(result))}.",
             )
             for name, result, found in handled
         ]
         columns = [Column("Estimator", 2), Column(f"Estimate ({view.ci})", 1.6, True), Column("Missing outcomes", 3.5)]
-        yield Table("missing-outcomes", "Analyses that take outcomes to be missing at random.", columns, rows)
+        yield Table("missing-outcomes", "Analyses that weight for, or impute, missing outcomes.", columns, rows)
     for position, each in enumerate((each for each in handled if each[2].shifted), 1):
         yield from _tipping(view, f"tipping-point-{position}", *each)
 
@@ -46,7 +50,7 @@ def _handling(view: View, result: EstimateResult, found: MissingData) -> Cell:
 
 def _tipping(view: View, key: str, name: str, result: EstimateResult, found: MissingData) -> Iterator[Block]:
     outcome = view.estimand(result).outcome
-    unit = "log odds" if view.factor(outcome) == 100 else view.plan.outcomes[outcome].unit or "the outcome’s units"
+    unit = "log odds" if view.factor(outcome) == 100 else view.names.unit(outcome) or "the outcome’s units"
     verdict = "The conclusion does not change over the shifts that gave a result."
     if found.tipping_point is not None:
         verdict = (
@@ -61,7 +65,11 @@ def _tipping(view: View, key: str, name: str, result: EstimateResult, found: Mis
         row(stated(each.delta), *view.effect_cells(each, view.precision_of(result)), shown[each.shown])
         for each in found.shifted
     ]
-    columns = [Column("Shift", 1, True), *view.effect_columns, Column("Hypothesis", 1.4, True)]
+    columns = [
+        Column("Shift", 1, True),
+        *view.effect_columns,
+        Column(capital(hypothesis_kind(view.estimand(result))), 1.4, True),
+    ]
     yield Table(key, caption, columns, rows, [verdict, "Conclusions here are not adjusted for multiplicity."])
     marker = forest.MARKERS[result.alignment]
     entries = [
@@ -71,9 +79,8 @@ def _tipping(view: View, key: str, name: str, result: EstimateResult, found: Mis
             marker,
             each.status,
             each.delta == found.tipping_point,
+            margins(view, result),
         )
         for each in found.shifted
     ]
-    yield from forest.forest_figures(
-        key, f"{caption} {verdict}", entries, forest_scale(view, outcome, result.scale, [result])
-    )
+    yield from forest.forest_figures(key, f"{caption} {verdict}", entries, forest_scale(view, outcome, result.scale))

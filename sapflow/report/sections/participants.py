@@ -7,11 +7,11 @@ from typing import Literal
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
 from sapflow.report.figures.flow import flow_figures
 from sapflow.report.numbers import ABSENT, Precision, brief, confidence, decimals_for, fixed, listed, percent
-from sapflow.report.prose.names import Names, capital
+from sapflow.report.prose.names import Names, capital, opening
 from sapflow.report.view import View, unavailable
 from sapflow.runner.trial_records import AnalysisSetResult, ArmFlow, Characteristic, OutcomeDescription, Sizes, Summary
 
-ICC_CAPTION = "The intracluster correlation (ICC) and the sizes of the clusters, over the arms compared."
+ICC_CAPTION = "The intracluster correlation (ICC) and the sizes of the clusters."
 
 
 def participants_blocks(view: View) -> Iterator[Block]:
@@ -22,14 +22,19 @@ def participants_blocks(view: View) -> Iterator[Block]:
 
 
 def arm_columns(names: Names, first: str) -> list[Column]:
-    return [Column(first, 2), *(Column(names.arm(arm), 1.15, True) for arm in names.plan.arm.names)]
+    return [Column(first, 2), *(Column(opening(names.arm(arm)), 1.15, True) for arm in names.arms)]
+
+
+def clusters_term(names: Names) -> str:
+    """Where one arm is clustered, it is participants who are randomised."""
+    return "Clusters" if names.one_arm_clustered else "Clusters randomised"
 
 
 def _baseline(view: View, level: Literal["cluster", "participant"]) -> Table:
-    arms = [view.results.enrolment[arm] for arm in view.plan.arm.names]
+    arms = [view.results.enrolment[arm] for arm in view.names.arms]
     rows = [row("Participants enrolled", *(brief(arm.participants) for arm in arms))]
     if level == "cluster":
-        rows = [row("Clusters randomised", *(brief(arm.clusters_randomised) for arm in arms))]
+        rows = [row(clusters_term(view.names), *(brief(arm.clusters_randomised) for arm in arms))]
         rows += [
             row(term, *(show(arm.sizes) if arm.sizes else ABSENT for arm in arms)) for term, show in _SIZES.items()
         ]
@@ -57,8 +62,8 @@ def _size_range(sizes: Sizes) -> str:
 
 
 def _characteristic(view: View, characteristic: Characteristic) -> Iterator[Row]:
-    arms = [characteristic.arms.get(arm) or Summary(observed=0, missing=0) for arm in view.plan.arm.names]
-    label = view.names.with_unit(characteristic.covariate, covariate=True)
+    arms = [characteristic.arms.get(arm) or Summary(observed=0, missing=0) for arm in view.names.arms]
+    label = opening(view.names.with_unit(characteristic.covariate, covariate=True))
     if levels := dict.fromkeys(level for arm in arms for level in arm.counts or ()):
         yield row(Cell(f"{label}, n (%)", span=len(arms) + 1), style="lead")
         for level in levels:
@@ -95,8 +100,13 @@ def _outcomes(view: View) -> Iterator[Table]:
     rows = [each for description in described for each in _outcome(view, description)]
     yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(view.names, "Outcome"), rows)
     methods = listed(dict.fromkeys(each.icc.method for each in described if each.icc.method))
-    notes = ["CV, coefficient of variation. Sizes are those of the clusters’ recorded outcomes."]
-    notes += [f"The ICC is on the outcome’s own scale, by {methods}."] if methods else []
+    notes = ["Only the intervention arm is described."] * view.names.one_arm_clustered
+    notes += ["Each row is for one intervention and the control arm."] * (len(view.names.arms) > 2)
+    notes.append("CV, coefficient of variation. Size counts those whose outcome is recorded.")
+    if any(view.plan.outcomes[each.outcome].exposure for each in described):
+        notes.append("For a rate, it is their person-time.")
+    if methods:
+        notes.append(f"The ICC is on the outcome’s own scale, by {methods}. A negative value is given as 0.")
     yield Table("icc", ICC_CAPTION, icc_columns(view.names), [_icc(view, each) for each in described], notes)
 
 
@@ -108,7 +118,7 @@ def icc_columns(names: Names) -> list[Column]:
 def _icc(view: View, description: OutcomeDescription) -> Row:
     icc, sizes = description.icc, description.sizes
     spread = [brief(sizes.clusters), fixed(sizes.mean, 1), fixed(sizes.cv)] if sizes else [ABSENT] * 3
-    scope = view.names.scope(description.outcome, description.population, description.intervention)
+    scope = opening(view.names.scope(description))
     if icc.status != "ok":
         return row(scope, *spread, unavailable(icc, 2))
     return row(scope, *spread, fixed(icc.estimate, 3), Precision(3).interval(icc.ci_low, icc.ci_high))
@@ -119,14 +129,14 @@ def _outcome(view: View, description: OutcomeDescription) -> Iterator[Row]:
     outcome, summary = view.plan.outcomes[name], capital(view.names.summary(name))
 
     def line(term: str, show: Callable[[ArmFlow], str]) -> Row:
-        return row(term, *(show(flows[arm]) if arm in flows else "" for arm in view.plan.arm.names))
+        return row(term, *(show(flows[arm]) if arm in flows else "" for arm in view.names.arms))
 
     def missing(flow: ArmFlow) -> str:
         count = sum(each.participants for each in flow.excluded if each.kind == "outcome")
         return _share(count, count + flow.participants)
 
-    scope = view.names.scope(name, description.population, description.intervention)
-    yield group(scope + (f", in {outcome.unit}" if outcome.unit else ""))
+    unit = view.names.unit(name)
+    yield group(opening(view.names.scope(description)), f"{summary}s in {unit}" if unit else None)
     yield line("Participants with the outcome recorded", lambda flow: brief(flow.participants))
     yield line("Missing, n (%)", missing)
     if outcome.type != "continuous":
@@ -147,23 +157,24 @@ def _analysed(view: View) -> Iterator[Table]:
 
 def _set(view: View, found: AnalysisSetResult) -> Iterator[Row]:
     def line(term: Cell, show: Callable[[ArmFlow], str]) -> Row:
-        return row(term, *(show(found.arms[arm]) if arm in found.arms else "" for arm in view.plan.arm.names))
+        return row(term, *(show(found.arms[arm]) if arm in found.arms else "" for arm in view.names.arms))
 
     def analysed(flow: ArmFlow) -> str:
         return brief(flow.participants) + ("" if flow.clusters is None else f" ({flow.clusters:,})")
 
+    users = [view.names.analysis(name, diagnostic=name not in view.plan.estimators) for name in found.used_by]
     everything = set(found.used_by) >= {*view.plan.estimators, *view.plan.diagnostics}
-    scope = view.names.scope(found.outcome, found.population, found.intervention)
+    scope = opening(view.names.scope(found))
     yield group(
-        scope + (f", with {view.names.covariate_list(found.covariates)}" if found.covariates else ""),
-        f"Used by {'every analysis' if everything else listed(found.used_by)}",
+        scope + (f", with {view.names.covariate_list(found.covariates)} recorded" if found.covariates else ""),
+        f"Used by {'every analysis' if everything else listed(users)}",
     )
     yield line(Cell("Analysed"), analysed)
     if any(flow.outcomes_missing for flow in found.arms.values()):
         yield line(_indented("Of whom weighted for or imputed"), lambda flow: brief(flow.outcomes_missing))
     excluded = [
         {each.reason: each.participants for each in found.arms[arm].excluded} if arm in found.arms else None
-        for arm in view.plan.arm.names
+        for arm in view.names.arms
     ]
     for reason in dict.fromkeys(reason for counts in excluded for reason in counts or ()):
         yield row(

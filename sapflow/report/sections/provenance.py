@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sapflow.report.content import Block, Cell, Facts
 from sapflow.report.numbers import counted
-from sapflow.report.prose.names import capital
+from sapflow.report.prose.names import capital, spaced
 from sapflow.runner.results import Provenance
 
 
@@ -14,10 +14,12 @@ def moment(created: str) -> str:
 
 def provenance_blocks(provenance: Provenance) -> Iterator[Block]:
     items = [("Run", Cell(moment(provenance.created))), ("Plan", Cell(provenance.plan_file))]
-    items.append(("SHA-256 of the plan’s file", Cell(provenance.plan_sha256, style="code")))
+    items.append(("Its SHA-256", Cell(provenance.plan_sha256, style="code")))
     for file in provenance.files:
-        read_as = "; ".join(f"{key.replace('_', ' ')}: {value}" for key, value in file.detected.items())
-        items.append((capital(file.role), Cell(f"{file.name} ({file.format}, {counted(file.rows, 'row')})", read_as)))
-        items.append((f"SHA-256 of the {file.role}", Cell(file.sha256, style="code")))
+        read_as = "; ".join(f"{spaced(key)} “{value}”" for key, value in file.detected.items())
+        items.append(
+            (capital(file.role), Cell(f"{file.name} ({file.format}, {counted(file.rows, 'row')})", capital(read_as)))
+        )
+        items.append(("Its SHA-256", Cell(file.sha256, style="code")))
     software = ", ".join(f"{name} {version}" for name, version in provenance.versions.items())
     yield Facts([*items, ("Seed", Cell(str(provenance.seed))), ("Software", Cell(software, provenance.platform))])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sapflow.plan.registration import Registration
 from sapflow.report.content import Block, Cell, Column, Facts, Paragraph, Table, row
 from sapflow.report.numbers import counted, listed
-from sapflow.report.prose.names import STANDINGS, capital
+from sapflow.report.prose.names import STANDINGS, Names, capital
 
 
 def standing(registration: Registration | None) -> str:
@@ -20,22 +20,24 @@ def standing(registration: Registration | None) -> str:
     if not deviations:
         return f"The plan’s analyses match {lock}."
     unexplained = sum(not each.reason for each in deviations)
-    reasons = f"{unexplained} with no declared reason" if unexplained else "with declared reasons"
+    reasons = f"{unexplained} with no declared reason" if unexplained else "with the reasons declared"
     return f"The plan departs from {lock} in {counted(len(deviations), 'way')}, {reasons}."
 
 
-def history(registration: Registration | None) -> Iterator[Block]:
+def history(registration: Registration) -> Iterator[Block]:
     """The fingerprint, the versions and the deviations."""
     yield Paragraph(standing(registration))
-    if not registration or not registration.versions:
+    if not registration.versions:
         return
-    yield Facts([("Fingerprint (SHA-256)", Cell(registration.versions[-1].fingerprint, style="code"))])
+    yield Facts([("Fingerprint of the lock", Cell(registration.versions[-1].fingerprint, style="code"))])
     versions = [
         row(
             str(each.number),
             each.date[:10],
             Cell(f"{each.fingerprint[:12]}…", style="code"),
-            Cell(each.reason or "First version.", " ".join(change.description for change in each.changes)),
+            Cell(
+                each.reason or "First version.", " ".join(change.description for change in each.changes), message=True
+            ),
         )
         for each in registration.versions
     ]
@@ -44,7 +46,11 @@ def history(registration: Registration | None) -> Iterator[Block]:
     yield Table("versions", "Versions of the locked plan.", columns, versions, [note])
     if registration.deviations:
         deviations = [
-            row(each.subject, Cell(each.description, f"A change of {each.kind}"), _reason(each.kind, each.reason))
+            row(
+                each.subject,
+                Cell(each.description, f"A change of {each.kind}", message=True),
+                _reason(each.kind, each.reason),
+            )
             for each in registration.deviations
         ]
         columns = [Column("Subject", 1), Column("Change", 2.4), Column("Declared reason", 2)]
@@ -59,10 +65,15 @@ def _reason(kind: str, reason: str | None) -> Cell:
     return Cell("✕\xa0None declared", style="error") if kind == "analysis" else Cell("None needed", style="absent")
 
 
-def registration_blocks(registration: Registration | None) -> Iterator[Block]:
+def with_standing(names: Names, registration: Registration, wanted: str) -> list[str]:
+    return [
+        *(names.analysis(name) for name, each in registration.estimators.items() if each == wanted),
+        *(names.analysis(name, diagnostic=True) for name, each in registration.diagnostics.items() if each == wanted),
+    ]
+
+
+def registration_blocks(names: Names, registration: Registration) -> Iterator[Block]:
     yield from history(registration)
-    if registration:
-        analyses = [*registration.estimators.items(), *registration.diagnostics.items()]
-        for key, word in STANDINGS.items():
-            if names := [name for name, each in analyses if each == key]:
-                yield Paragraph(f"{listed(names)}.", f"{capital(word)}:")
+    for key, word in STANDINGS.items():
+        if found := with_standing(names, registration, key):
+            yield Paragraph(f"{listed(found)}.", f"{capital(word)}:")

@@ -11,15 +11,16 @@ from sapflow.report.prose.writer import Writer
 from sapflow.report.view import View
 from sapflow.runner.trial_records import OutcomeDescription
 
-_SOURCE = "Guittet et al. (2006)"
+_SOURCES = {"guittet": ("Guittet et al.", " (2006)"), "moerbeek": ("Moerbeek and Wong", " (2008)")}
 _LONGEST = 60  # rows of a grid; `sapflow power` prints them all
 
 
 def justification(power: PowerResult, w: Writer | None = None) -> Paragraph:
     """With a writer, its source is cited."""
-    method = (
-        power.method.replace(_SOURCE, _SOURCE + w.cite("guittet")) if w and _SOURCE in power.method else power.method
-    )
+    method = power.method
+    for key, (authors, year) in _SOURCES.items():
+        if w and authors + year in method:
+            method = method.replace(authors + year, authors + w.cite(key))
     return Paragraph(f"{(power.planned or power.rows[0]).sentence} {method}")
 
 
@@ -66,12 +67,10 @@ def sample_size_blocks(view: View) -> Iterator[Block]:
         ]
     rows = list(_compared(view, power.planned or power.rows[0], described[0] if described else None))
     columns = [Column("Assumption", 2), Column("Planned", 1.15, True), Column("Observed", 1.15, True)]
-    scope = (
-        f", for {view.names.scope(described[0].outcome, described[0].population, described[0].intervention)}"
-        if described
-        else ""
-    )
-    notes = [] if described else ["To compare the ICC and the sizes, name an `estimator` in `sample_size`."]
+    scope = f", for {view.names.scope(described[0])}" if described else ""
+    notes = ["Observed sizes count those whose outcome is recorded."]
+    if not described:
+        notes = ["To compare the ICC and the sizes, name an estimator in the plan’s sample size."]
     yield Table(
         "planned-observed", f"The assumptions of the sample size beside what was observed{scope}.", columns, rows, notes
     )
@@ -79,8 +78,9 @@ def sample_size_blocks(view: View) -> Iterator[Block]:
 
 
 def _compared(view: View, planned: PowerRow, description: OutcomeDescription | None) -> Iterator[Row]:
-    clusters = [each.clusters_randomised for each in view.results.enrolment.values() if each.clusters_randomised]
-    yield row("Clusters in each clustered arm", brief(planned.clusters), listed(map(brief, clusters)))
+    clusters = filter(None, (view.results.enrolment[arm].clusters_randomised for arm in view.names.arms))
+    arms = "the intervention arm" if view.names.one_arm_clustered else "each arm"
+    yield row(f"Clusters in {arms}", brief(planned.clusters), listed(map(brief, clusters)))
     rows = view.results.analysis_sets.get(description.analysis_set) if description else None
     compared = {
         "Mean cluster size": (planned.cluster_size, "mean", 1),

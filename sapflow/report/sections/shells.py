@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from sapflow.plan.base import given
 from sapflow.planner.targets import target_of
 from sapflow.report.content import Cell, Row, Table, group, numbered, row
-from sapflow.report.prose.names import VERDICTS, Names, capital
+from sapflow.report.prose.names import Names, capital, opening
 from sapflow.report.sections.estimates import comparisons, estimand_heading, results_caption, results_columns
-from sapflow.report.sections.participants import ICC_CAPTION, arm_columns, icc_columns
+from sapflow.report.sections.participants import ICC_CAPTION, arm_columns, clusters_term, icc_columns
+from sapflow.report.view import verdict_cell
 
 BLANK = "…"
 
 
 def shell_tables(names: Names) -> Iterator[Table]:
-    blanks = [BLANK] * len(names.plan.arm.names)
-    firsts = {"cluster": ["Clusters randomised", "Cluster size, mean (SD)"], "participant": ["Participants enrolled"]}
+    blanks = [BLANK] * len(names.arms)
+    firsts = {"cluster": [clusters_term(names), "Cluster size, mean (SD)"], "participant": ["Participants enrolled"]}
     for level, first in firsts.items():
         rows = [row(term, *blanks) for term in (*first, *_characteristics(names, level))]
         caption = f"Baseline characteristics of the {level}s, by arm."
@@ -23,12 +24,10 @@ def shell_tables(names: Names) -> Iterator[Table]:
     for outcome in dict.fromkeys(each.outcome for each in names.plan.estimands.values()):
         averages = [f"{capital(names.summary(outcome))}, {each} average" for each in ("participant", "cluster")]
         terms = ["Participants with the outcome recorded", "Missing, n (%)", *averages]
-        rows += [group(names.with_unit(outcome)), *(row(term, *blanks) for term in terms)]
+        rows += [group(opening(names.with_unit(outcome))), *(row(term, *blanks) for term in terms)]
     if rows:
         yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(names, "Outcome"), rows)
-        scopes = dict.fromkeys(
-            names.scope(each.outcome, each.population, each.intervention) for each in names.plan.estimands.values()
-        )
+        scopes = dict.fromkeys(opening(names.scope(each)) for each in names.plan.estimands.values())
         yield Table("icc", ICC_CAPTION, icc_columns(names), [row(scope, *[BLANK] * 5) for scope in scopes])
     for position, (comparison, estimands) in enumerate(comparisons(names).items()):
         rows = [each for name in estimands for each in _estimates(names, name)]
@@ -43,7 +42,7 @@ def _characteristics(names: Names, level: str) -> Iterator[str]:
     for name, covariate in names.plan.covariates.items():
         if (covariate.level, covariate.measured) == (level, "baseline") and name not in pairs:
             shown_as = "mean (SD)" if covariate.type == "continuous" else "n (%)"
-            yield f"{names.with_unit(name, covariate=True)}, {shown_as}"
+            yield f"{opening(names.with_unit(name, covariate=True))}, {shown_as}"
 
 
 def _estimates(names: Names, estimand: str) -> Iterator[Row]:
@@ -51,7 +50,7 @@ def _estimates(names: Names, estimand: str) -> Iterator[Row]:
     for name in names.estimators(estimand):
         estimator, role = names.plan.estimators[name], names.role(name)
         verdict = target_of(names.plan, estimator).verdict
-        cells = [Cell(names.analysis(name)), *[Cell(BLANK)] * 5, Cell(VERDICTS[verdict], style=verdict)]
+        cells = [Cell(names.analysis(name)), *[Cell(BLANK)] * 5, verdict_cell(verdict)]
         yield row(
             *cells, style="primary" if role == "primary" else "", remark=f"{capital(role)}: {names.method(estimator)}."
         )

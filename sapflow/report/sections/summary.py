@@ -1,24 +1,31 @@
 """The first page: what was asked, what was found, and whether the one answers the other."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from sapflow.checks.rule import Finding
 from sapflow.plan.schema import Plan
 from sapflow.planner.targets import estimand_words
-from sapflow.report.content import Cell, Column, Figure, Paragraph, Row, Table, row
+from sapflow.report.content import Column, Figure, Paragraph, Row, Table, row
 from sapflow.report.numbers import counted, listed, p_clause
 from sapflow.report.prose.design import trial_words
-from sapflow.report.prose.estimands import estimand_sentence, hypothesis_words
-from sapflow.report.prose.names import STANDINGS, VERDICTS, capital, sentence
+from sapflow.report.prose.estimands import estimand_sentence, hypothesis_kind, hypothesis_terms
+from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital, opening, sentence
+from sapflow.report.sections.estimates import fallback_words
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
-from sapflow.report.view import View, observed, verdict_cell, with_interval
+from sapflow.report.view import View, observed, verdict_cell
 from sapflow.runner.analysis_records import EstimateResult
 
 _LINES = {"A4": 50, "Letter": 46}  # that the first page holds below a title of one line
 _LETTERS = 95  # to the line, in a wide font
+_CONTENTS = 16  # lines
 _NAMED = 4
+_STANDINGS = {
+    "pre_specified": "This analysis was pre-specified.",
+    "amended": "This analysis was changed or added by an amendment to the lock.",
+    "post_hoc": "This analysis is post hoc.",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Answer:
     title: str
     estimand: str
     found: list[Found]
+    subject: str  # the title, as it stands within a sentence
 
     @property
     def texts(self) -> list[str]:
@@ -67,20 +75,22 @@ class Summary:
             self.remainder,
         ]
         texts += [text for answer in self.answers for text in answer.texts] + [each[2] for each in self.findings]
-        return self.lines - sum(len(text) // _LETTERS + 1.35 for text in texts)
+        extra = 0.0
+        if isinstance(self.extra, Figure):
+            extra = self.extra.drawing.height / 12.8 + 4
+        elif self.extra:
+            extra = 2 * len(self.extra.rows) + 2
+        return self.lines - extra - sum(len(text) // _LETTERS + 1.35 for text in texts)
+
+    @property
+    def holds_contents(self) -> bool:
+        return self.spare_lines > _CONTENTS
 
 
 def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
     """`forests` are the forest plots of the results. Where there is one, and room for it, the page shows it."""
     names, results = view.names, view.results
-    answers = [
-        Answer(
-            names.title(name, names.leading),
-            estimand_sentence(names, name),
-            [_found(view, each) for each in view.plan.primaries_of(name)],
-        )
-        for name in names.leading
-    ]
+    answers = answers_to(names, lambda each: _found(view, each))
     page = Summary(
         _trial(view),
         standing(results.registration),
@@ -90,14 +100,27 @@ def summary(view: View, forests: Sequence[Figure] = ()) -> Summary:
         room(view.plan),
     )
     others = [_other(view, each) for name in names.ordered[len(answers) :] for each in view.plan.primaries_of(name)]
-    if len(forests) == 1 and len(results.estimates) > 1 and forests[0].drawing.height / 12.8 + 3 < page.spare_lines:
-        return replace(page, extra=forests[0])
-    if others and 2 * len(others) + 2 < page.spare_lines:
+    extras: list[Figure | Table] = []
+    if len(forests) == 1 and len(results.estimates) + len(results.companions) > 1:
+        extras.append(forests[0])
+    if others:
         columns = [Column("Estimand", 4.6), *view.effect_columns, Column("Verdict", 2.4)]
-        return replace(
-            page, extra=Table("secondary", "Secondary estimands, by their primary estimators", columns, others)
+        caption = f"Secondary estimands, each against {names.control} and by its primary estimator"
+        extras.append(Table("secondary", caption, columns, others))
+    return next((filled for each in extras if (filled := replace(page, extra=each)).spare_lines > 0), page)
+
+
+def answers_to(names: Names, found: Callable[[str], Found]) -> list[Answer]:
+    """For each primary estimand. `found` says what an estimator found."""
+    return [
+        Answer(
+            opening(names.title(name, names.leading)),
+            f"{estimand_sentence(names, name)} {names.caveat(names.plan.estimands[name])}".rstrip(),
+            list(map(found, names.plan.primaries_of(name))),
+            names.title(name, names.leading),
         )
-    return page
+        for name in names.leading
+    ]
 
 
 def room(plan: Plan) -> int:
@@ -113,83 +136,95 @@ def _trial(view: View) -> str:
 
 
 def alerts(answers: Sequence[Answer], findings: Sequence[Finding]) -> Iterator[Paragraph]:
-    missed = [each.title for each in answers if any(found.alignment == "misaligned" for found in each.found)]
-    failed = [each.title for each in answers if any(found.failed for found in each.found)]
+    missed = [each.subject for each in answers if any(found.alignment == "misaligned" for found in each.found)]
+    failed = [each.subject for each in answers if any(found.failed for found in each.found)]
     if missed:
         text = f"For {listed(missed, most=_NAMED)}, the estimator answers a different question from the one asked."
         yield Paragraph(text, "✕ PRIMARY ANALYSIS MISALIGNED.", "alert")
     if failed:
         yield Paragraph(f"There is no result for {listed(failed, most=_NAMED)}.", "✕ PRIMARY ANALYSIS FAILED.", "alert")
-    errors = sum(each.severity == "error" and not each.waived for each in findings)
+    errors = [each for each in findings if each.severity == "error" and not each.waived]
     if errors and not (missed or failed):
-        yield Paragraph("Read “Errors and warnings” first.", f"✕ {counted(errors, 'error').upper()}.", "alert")
+        kinds = listed(dict.fromkeys(each.name.replace("-", " ") for each in errors), most=_NAMED)
+        lead = f"✕ {counted(len(errors), 'error').upper()}."
+        yield Paragraph(f"{capital(kinds)}: see “Errors and warnings”.", lead, "alert")
 
 
 def verdict_reason(verdict: str, target: str, assumptions: Sequence[str]) -> str:
     if verdict == "misaligned":
-        return f"The estimator targets the {target}, which is not this estimand."
+        return f"The estimator targets not this estimand but the {target}."
     return "The estimator targets this estimand" + (f" only if {listed(assumptions)}." if assumptions else ".")
 
 
 def _found(view: View, name: str) -> Found:
     result = view.results.estimates[name]
     failed = result.status != "ok"
-    found = sentence(f"No result. {result.reason or ''}") if failed else _result(view, result)
+    found = _no_result(view, result) if failed else _result(view, result)
     reason = verdict_reason(result.alignment, result.target, result.assumptions) + _companion(view, name)
     return Found(
         found, " ".join(_details(view, name, result)), result.alignment, VERDICTS[result.alignment], reason, failed
     )
 
 
+def _no_result(view: View, result: EstimateResult) -> str:
+    """With the reason, unless an error gives it."""
+    reason = result.reason or ""
+    if any(reason in each.message for each in view.results.findings if each.severity == "error"):
+        return "No result: the estimator could not be fitted."
+    return sentence(f"No result. {reason}")
+
+
 def _result(view: View, result: EstimateResult) -> str:
-    outcome, precision = view.estimand(result).outcome, view.precision_of(result)
-    value = f"{precision.number(result.estimate)} {view.names.effect_unit(outcome, result.scale)}".rstrip()
+    measure = view.names.measure(view.estimand(result).outcome, result.scale)
+    found = _effect(view, result, p_clause(result.p_value, view.plan.alpha))
+    return f"The {measure} was {found}. {claim(view, result)}".rstrip()
+
+
+def _effect(view: View, result: EstimateResult, *more: str) -> str:
+    precision, unit = view.precision_of(result), view.names.effect_unit(view.estimand(result).outcome, result.scale)
     interval = f"{view.ci} {precision.interval(result.ci_low, result.ci_high)}"
-    p = p_clause(result.p_value, view.plan.alpha)
-    measure = view.names.measure(outcome, result.scale)
-    return f"The {measure} was {value} ({interval}; {p}). {claim(view, result)}".rstrip()
+    return f"{precision.number(result.estimate)} {unit}".rstrip() + f" ({'; '.join([interval, *more])})"
 
 
 def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
     estimand, rows = view.estimand(result), view.rows(result)
     if result.status == "ok" and rows:
+        units = [f" {view.names.unit(estimand.outcome)}".rstrip(), ""]
         arms = [
-            f"{view.mean(estimand.outcome, observed(flow, estimand.average))} with {view.names.arm(arm)}"
-            for arm, flow in reversed(rows.arms.items())
+            f"{view.mean(estimand.outcome, observed(flow, estimand.average))}{unit} with {view.names.arm(arm)}"
+            for (arm, flow), unit in zip(reversed(rows.arms.items()), units, strict=False)
         ]
         averaged = ", averaged over clusters," if estimand.average == "cluster" else ""
         analysed = f"{counted(result.participants or 0, 'participant')} and {counted(result.clusters or 0, 'cluster')}"
         yield f"The observed {view.names.summary(estimand.outcome)}{averaged} was {listed(arms)} ({analysed} analysed)."
     if result.fallback:
-        yield sentence(f"The declared fallback, {result.fallback.estimator}, was used. {result.fallback.reason}")
+        yield fallback_words(view, name)
     yield f"Estimator: {view.names.method(view.estimator(name))}."
-    if result.registration and result.registration != "pre_specified":
-        yield f"This analysis is {STANDINGS[result.registration]}."
+    if result.registration:
+        yield _STANDINGS[result.registration]
 
 
 def claim(view: View, result: EstimateResult) -> str:
-    """Where a margin or a family makes it more than the p-value says."""
-    conclusion, estimand = result.conclusion, view.estimand(result)
-    if not conclusion or (estimand.hypothesis.margin is None and not conclusion.family):
+    """Where a margin, a family or the direction makes it more than the p-value says."""
+    conclusion, estimand, contrary = result.conclusion, view.estimand(result), view.contrary(result)
+    if not conclusion or (estimand.hypothesis.margin is None and not conclusion.family and not contrary):
         return ""
-    p = p_clause(conclusion.p_value, conclusion.level)
-    if conclusion.adjusted_p_value is not None:
-        p = f"{p_clause(conclusion.adjusted_p_value, conclusion.level)}, adjusted for multiplicity"
-    sided = "" if estimand.hypothesis.margin is None else "one-sided "
-    shown = "shown" if conclusion.shown else "not shown"
-    return f"{capital(hypothesis_words(view.names, estimand))}: {shown} ({sided}{p})."
+    terms = hypothesis_terms(view.names, estimand)
+    p = ("" if estimand.hypothesis.margin is None else "one-sided ") + p_clause(
+        conclusion.p_value if conclusion.adjusted_p_value is None else conclusion.adjusted_p_value, conclusion.level
+    )
+    if estimand.hypothesis.margin is not None or not contrary:
+        terms.append(p + ", adjusted for multiplicity" * bool(conclusion.family))
+    words = f"{capital(hypothesis_kind(estimand))} was {'' if conclusion.shown else 'not '}shown ({'; '.join(terms)})."
+    return words + (f" The interval favours {view.names.control}." if contrary else "")
 
 
 def _companion(view: View, name: str) -> str:
-    companion = view.results.companions.get(name)
-    if not companion or companion.status != "ok" or view.results.estimates[name].fallback:
+    companion = view.results.companions.get(view.used(name))
+    if not companion or companion.status != "ok":
         return ""
-    outcome = view.estimand(companion).outcome
-    found = (
-        f"{with_interval(companion, view.precision_of(companion))} {view.names.effect_unit(outcome, companion.scale)}"
-    )
-    measure = view.names.measure(outcome, companion.scale)
-    return f" An aligned companion, not pre-specified, puts the {measure} at {found.rstrip()}."
+    measure = view.names.measure(view.estimand(companion).outcome, companion.scale)
+    return f" An aligned companion, not pre-specified, puts the {measure} at {_effect(view, companion)}."
 
 
 def _other(view: View, name: str) -> Row:
@@ -197,6 +232,7 @@ def _other(view: View, name: str) -> Row:
     estimand = view.estimand(result)
     unit = view.names.effect_unit(estimand.outcome, result.scale)
     what = capital(estimand_words(view.plan, estimand) if result.scale == estimand.scale else result.target)
-    remark = " ".join(filter(None, [what + (f", in {unit}." if unit else "."), claim(view, result)]))
-    title = estimand.label or view.names.scope(estimand.outcome, estimand.population, estimand.intervention)
-    return row(Cell(title), *view.effect_cells(result, view.precision_of(result)), verdict_cell(result), remark=remark)
+    late = f"{capital(STANDINGS[result.registration])}." if result.registration in ("amended", "post_hoc") else ""
+    remarks = [what + (f", in {unit}." if unit else "."), claim(view, result), view.names.caveat(estimand), late]
+    cells = [*view.effect_cells(result, view.precision_of(result)), verdict_cell(result.alignment)]
+    return row(opening(estimand.label or view.names.scope(estimand)), *cells, remark=" ".join(filter(None, remarks)))
