@@ -8,7 +8,6 @@ from sapflow.report.numbers import ABSENT, brief, counted, decimals_for, fixed, 
 from sapflow.report.plain_text import columns_of_text, paragraph
 from sapflow.runner.simulation.records import Measure, Performance, ScenarioResult, SimulationResult, TrueEffect
 
-_VERDICTS = {"aligned": "aligned", "assumption_dependent": "needs assumptions", "misaligned": "misaligned"}
 _PER = {"log": "for each doubling of size", "linear": "for each participant", "threshold": "in large clusters"}
 _UNITS = "Slopes are in log odds for a binary outcome, and in log rates for a count."
 
@@ -77,7 +76,7 @@ def _estimators(result: ScenarioResult, name: str) -> Table:
         for key, each in own.items():
             measures = (_measure(one, decimals) for one in (each.bias, each.empirical_se, each.average_se))
             rates = map(_rate, [each.coverage, each.rejection, each.failures] + [each.shown] * shown)
-            label = Cell(key, f"({_VERDICTS[each.alignment]})")
+            label = Cell(key, f"({each.alignment.replace('_', '-')})")
             rows.append(row(label, fixed(each.mean_estimate, decimals), *measures, *rates))
     notes = ["Shown: how often the estimand's hypothesis, with its margin and direction, was shown."] * shown
     return Table(name, "Performance of the estimators", columns, rows, notes)
