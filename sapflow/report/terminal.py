@@ -1,7 +1,6 @@
 """A short table of results and verdicts, as plain text."""
 
 from sapflow.checks.words import printable
-from sapflow.planner.targets import estimand_words
 from sapflow.report.prose.estimands import hypothesis_kind
 from sapflow.report.prose.names import STANDINGS, TESTS
 from sapflow.report.view import BLIND, View, with_interval
@@ -20,7 +19,7 @@ def summary(results: Results) -> str:
     for name in filter(view.names.estimators, view.names.ordered):
         estimand = view.plan.estimands[name]
         unit = view.names.effect_unit(estimand.outcome, estimand.scale)
-        lines.append(f"{name}: {estimand_words(view.plan, estimand)}" + (f", in {unit}" if unit else ""))
+        lines.append(f"{name}: {view.names.quantity(estimand)}" + (f", in {unit}" if unit else ""))
         lines += [_row(view, *each) for each in view.estimates(name)]
     if results.diagnostics:
         lines += ["", "Tests for informative cluster size (a large p-value leaves the question open)"]

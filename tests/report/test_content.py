@@ -243,6 +243,22 @@ def test_the_methods_follow_a_plans_level_and_say_that_a_run_is_blind(tmp_path):
     assert "95%" not in page.text
 
 
+def test_an_estimands_own_weights_are_named_and_not_claimed_for_the_observed_means(tmp_path):
+    data = simulated()
+    data["beds"] = data["site"].str[-2:].astype(int) + 10
+    results = results_of(
+        tmp_path,
+        data,
+        covariates={"beds": {"type": "continuous", "level": "cluster", "label": "number of beds"}},
+        estimands={"main": MAIN | {"average": "cluster", "weight": "beds"}},
+        estimators={"first": FIRST | {"method": "standardised", "model": "iee"}},
+    )
+    page = read(results)
+    assert "difference in means (weighted by number of beds) for score" in page["methods"]
+    assert "averaged over clusters with equal weights" in page["summary"]
+    assert "without the estimand’s further weights" in page["results"]
+
+
 def test_cluster_names_can_be_kept_out(tmp_path):
     assert "Ward-0" in html_of(results_of(tmp_path))
     assert "Ward-0" not in html_of(results_of(tmp_path, report={"cluster_names": False}))

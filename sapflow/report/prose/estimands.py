@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 from sapflow.plan.analyses import Estimand, IntercurrentEvent
 from sapflow.plan.variables import Bounds, Condition, Derivation
-from sapflow.planner.targets import estimand_words
 from sapflow.report.numbers import listed, stated
 from sapflow.report.prose.names import Names, spaced
 
@@ -21,7 +20,7 @@ def estimand_sentence(names: Names, name: str) -> str:
         description = names.plan.populations[estimand.population].description
         who = f"the population “{(description or estimand.population).rstrip('. ')}”"
     return (
-        f"The {estimand_words(names.plan, estimand)} for {names.outcome(estimand.outcome)}, comparing "
+        f"The {names.quantity(estimand)} for {names.outcome(estimand.outcome)}, comparing "
         f"{names.arm(estimand.intervention)} with {names.control} in {who}, with "
         f"{weighting(names, estimand, 'counting')}."
     )

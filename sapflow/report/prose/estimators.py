@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from sapflow.plan.analyses import DfRule, Estimator, Modelling
 from sapflow.plan.base import given
-from sapflow.planner.targets import assumption_words, estimand_words, target_of, target_words
+from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import listed, stated
 from sapflow.report.prose.names import FAMILIES, VARIANCES
@@ -44,7 +44,7 @@ def estimators(w: Writer) -> Iterator[Paragraph]:
 
 def _of_estimand(w: Writer, name: str, usual: Inference) -> Iterator[str]:
     estimand = w.plan.estimands[name]
-    subject = f"the {estimand_words(w.plan, estimand)} for {w.names.scope(estimand)}"
+    subject = f"the {w.names.quantity(estimand)} for {w.names.scope(estimand)}"
     for position, each in enumerate(w.names.estimators(name)):
         estimator, verb = w.plan.estimators[each], "was to be" if each in w.unfitted else w.was
         role = estimand.role if w.names.role(each) == "primary" else w.names.role(each)

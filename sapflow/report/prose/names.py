@@ -129,10 +129,15 @@ class Names:
     def estimand(self, name: str) -> str:
         return self.plan.estimands[name].label or name
 
+    def quantity(self, estimand: Estimand) -> str:
+        """Such as "marginal, cluster-average risk ratio (weighted by beds)"."""
+        words = estimand_words(self.plan, estimand.model_copy(update={"weight": None}))
+        return words + (f" (weighted by {self.covariate(estimand.weight)})" if estimand.weight else "")
+
     def described(self, name: str) -> str:
         """An estimand's label, or else what it is; with its population, where that is not the usual one."""
         estimand = self.plan.estimands[name]
-        words = opening(estimand.label) if estimand.label else capital(estimand_words(self.plan, estimand))
+        words = opening(estimand.label) if estimand.label else capital(self.quantity(estimand))
         return words + "".join(f" ({each})" for each in self._other_population(estimand.population))
 
     def analysis(self, name: str, *, diagnostic: bool = False) -> str:

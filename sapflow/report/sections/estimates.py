@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sapflow.plan.analyses import Scale
-from sapflow.planner.targets import estimand_words
 from sapflow.report.content import Block, Cell, Column, Heading, Paragraph, Row, Table, group, numbered, row
 from sapflow.report.figures import forest
 from sapflow.report.numbers import ABSENT, brief, confidence, fixed, listed
@@ -53,7 +52,7 @@ def results_caption(names: Names, comparison: Comparison) -> str:
 def estimand_heading(names: Names, name: str, *, scope: bool = False) -> Row:
     """`scope` names the outcome too, for a table that holds several."""
     estimand = names.plan.estimands[name]
-    words, title = estimand_words(names.plan, estimand), names.described(name)
+    words, title = names.quantity(estimand), names.described(name)
     if scope and not estimand.label:
         title = f"{opening(names.scope(estimand))}: {words}"
     what = f": {words} for {names.scope(estimand)}" if estimand.label else ""

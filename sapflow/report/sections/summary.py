@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from sapflow.checks.rule import Finding
 from sapflow.plan.schema import Plan
-from sapflow.planner.targets import estimand_words
 from sapflow.report.content import Column, Figure, Paragraph, Row, Table, row
 from sapflow.report.numbers import counted, listed, p_clause
 from sapflow.report.prose.design import trial_words
@@ -195,6 +194,8 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
             for (arm, flow), unit in zip(reversed(rows.arms.items()), units, strict=False)
         ]
         averaged = ", averaged over clusters," if estimand.average == "cluster" else ""
+        if estimand.weight:
+            averaged = f", averaged over {estimand.average}s with equal weights,"
         analysed = f"{counted(result.participants or 0, 'participant')} and {counted(result.clusters or 0, 'cluster')}"
         yield f"The observed {view.names.summary(estimand.outcome)}{averaged} was {listed(arms)} ({analysed} analysed)."
     if result.fallback:
@@ -231,7 +232,7 @@ def _other(view: View, name: str) -> Row:
     result = view.results.estimates[name]
     estimand = view.estimand(result)
     unit = view.names.effect_unit(estimand.outcome, result.scale)
-    what = capital(estimand_words(view.plan, estimand) if result.scale == estimand.scale else result.target)
+    what = capital(view.names.quantity(estimand) if result.scale == estimand.scale else result.target)
     late = f"{capital(STANDINGS[result.registration])}." if result.registration in ("amended", "post_hoc") else ""
     remarks = [what + (f", in {unit}." if unit else "."), claim(view, result), view.names.caveat(estimand), late]
     cells = [*view.effect_cells(result, view.precision_of(result)), verdict_cell(result.alignment)]
