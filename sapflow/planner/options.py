@@ -6,7 +6,7 @@ from sapflow.plan.analyses import Diagnostic, Estimator, Link, MethodName, Model
 from sapflow.plan.base import given
 from sapflow.plan.problems import Problem
 from sapflow.plan.schema import Plan
-from sapflow.plan.variables import CLUSTER_SIZE, Outcome
+from sapflow.plan.variables import CLUSTER_SIZE, Outcome, OutcomeType
 from sapflow.planner.methods import LINK_OF_SCALE, METHODS, MODEL_OF_KEY, SANDWICHES, TEST_KEYS
 
 Fault = tuple[str, str]  # a key, and what is wrong with it
@@ -89,6 +89,7 @@ def estimator_faults(plan: Plan, estimator: Estimator) -> Iterator[Fault]:
     if METHODS[method].weights_by_correlation and link == "identity" and outcome.exposure:
         reason = f"A rate difference is not offered as a `{method}` coefficient."
         yield "method", f"{reason} Use `method: standardised, model: {method}`."
+    yield from _likelihood(estimator.model or method, link, outcome.type, "model" if estimator.model else "method")
     yield from _inference(estimator, method, link)
     yield from _unit(plan, estimator)
     yield from _missing(estimator, outcome)
@@ -102,6 +103,11 @@ def estimator_faults(plan: Plan, estimator: Estimator) -> Iterator[Fault]:
         yield "randomisation_test", f"{reason} Ask for it on such an estimator."
     if plan.design and plan.design.type == "one_arm_clustered":
         yield from _one_arm(estimator, outcome)
+
+
+def _likelihood(model: MethodName | None, link: Link, kind: OutcomeType, key: str) -> Iterator[Fault]:
+    if (model, link, kind) == ("mixed", "log", "continuous"):
+        yield key, "A mixed model with the log link needs a binary or count outcome. Use `iee`."
 
 
 def _inference(stated: Modelling, method: MethodName, link: Link) -> Iterator[Fault]:
@@ -173,6 +179,7 @@ def _diagnostic_faults(plan: Plan, diagnostic: Diagnostic) -> Iterator[Fault]:
         yield "scale", f"The test {test} compares differences only. Use `test: standardised` on this scale."
     elif kind != "binary" and (scale == "odds_ratio" or diagnostic.link == "logit"):
         yield "scale" if scale == "odds_ratio" else "link", f"Odds need a binary outcome, and this one is {kind}."
+    yield from _likelihood(diagnostic.model, diagnostic.link or LINK_OF_SCALE[scale], kind, "model")
     if diagnostic.size in ("log", "threshold") and CLUSTER_SIZE in given(diagnostic.adjust):
         reason = f"Adjusted for `{CLUSTER_SIZE}`, this would test only whether the trend with size is a straight line."
         yield "adjust", f"{reason} Remove it from `adjust`: `size: {diagnostic.size}` already puts size in the model."

@@ -29,8 +29,9 @@ def result_findings(
             )
         for note in test.notes:
             yield rules.FIT_NOTE.finding(("diagnostics", name), name, f"Diagnostic '{name}': {note}")
-    for name, target in resolved.targets.items():
-        if "non_informative_cluster_size" in target.assumptions and estimates[name].status == "ok":
+    for name, result in estimates.items():
+        target = resolved.targets[result.fallback.estimator if result.fallback else name]
+        if "non_informative_cluster_size" in target.assumptions and result.status == "ok":
             yield from _assumption_in_doubt(resolved.plan, name, diagnostics)
 
 

@@ -79,6 +79,7 @@ def test_targets_and_their_companions(resolve_small, plan, mismatches, assumptio
         (one({"method": "standardised", "model": "iee", "correlation": "arm_specific"}), "only to `model: gee`"),
         (one({"method": "gee"}, {"outcome": "falls"}), "standardised"),
         (one({"method": "mixed", "variance": "sandwich"}, ODDS), "not offered"),
+        (one({"method": "mixed"}, {"scale": "ratio"}), "binary or count outcome"),
         (one({"method": "iee", "df": "satterthwaite"}), "linear mixed"),
         (one({"method": "iee", "unit": "block"}), "no pairs or strata"),
         (one({"method": "iee", "unit": "block", "adjust": "region"}, design=UNEQUAL), "a term of its own"),
