@@ -1,7 +1,7 @@
 """Complete cases, weighting and imputation in simulated trials whose outcomes are missing at random.
 
 Run with `python -m validation.missing_data`. Risk at baseline and cluster size affect the outcome, the effect and the
-chance of being observed, which they raise in one arm and lower in the other. The analysis is unadjusted.
+chance of being observed, which they raise in one arm and lower in the other. Only standardisation adjusts.
 """
 
 from dataclasses import replace
@@ -17,8 +17,10 @@ from sapflow.stats.arrays import Floats
 from sapflow.stats.imputation import impute
 from sapflow.stats.inference import interval, jackknife_estimate
 from sapflow.stats.pooling import pool
-from sapflow.stats.records import ARM, Estimate, Model
+from sapflow.stats.records import ARM, Estimate, Model, Refits
 from sapflow.stats.sample import Sample
+from sapflow.stats.standardisation import with_context
+from sapflow.stats.weighted_standardisation import standardise_weighted
 from sapflow.stats.weighting import weighted_samples
 from validation.common import table
 
@@ -76,7 +78,20 @@ def weighting(sample: Sample, predictors: Floats) -> list[Estimate]:
     weighted = weighted_samples(sample, predictors, np.arange(sample.clusters))
     samples = [weighted.sample, *map(weighted.without, range(sample.clusters))]
     values = np.array([[fitting.fit(each, model).coefficients[ARM] for each in samples] for model in MODELS])
-    return [jackknife_estimate(row[0], row[1:]) for row in values]
+    return [replace(jackknife_estimate(row[0], row[1:]), df=samples[0].clusters - 1) for row in values]
+
+
+def weighted_standardisation(sample: Sample, predictors: Floats) -> list[Estimate]:
+    adjusted = with_context(replace(sample, x=predictors[:, :1], columns=("risk",), cluster_level=np.zeros(1, bool)))
+    units, model = np.arange(sample.clusters), Model("iee", "logit" if sample.kind == "binary" else "identity")
+    weighted = weighted_samples(adjusted, predictors, units)
+    observed = weighted.sample
+    coefficients = np.array([fitting.fit(weighted.without(unit), model).coefficients for unit in range(len(units))])
+    weights = np.column_stack([sample.size, np.ones(len(units))])
+    fit, refits = fitting.fit(observed, model), Refits(coefficients, np.zeros(len(units)))
+    found = standardise_weighted(weighted, fit, refits, units, np.full(len(units), 0.5), weights)
+    effects = zip(np.diff(found.means)[:, 0], np.diff(found.replicates)[..., 0].T, strict=True)
+    return [replace(jackknife_estimate(*effect), df=observed.clusters - 1) for effect in effects]
 
 
 def imputation(sample: Sample, predictors: Floats, rng: np.random.Generator) -> list[Estimate]:
@@ -90,6 +105,7 @@ def every_method(kind: Kind, rng: np.random.Generator) -> dict[str, list[Estimat
         "nothing missing": analyse(full),
         "complete cases": complete_cases(incomplete),
         "weighting": weighting(incomplete, predictors),
+        "weighting, standardised": weighted_standardisation(incomplete, predictors),
         "imputation": imputation(incomplete, predictors, rng),
     }
 
