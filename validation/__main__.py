@@ -1,10 +1,10 @@
-"""Reproduce the published simulation studies, and print the tables of docs/validation.md as Markdown."""
+"""Run the long simulations, and print the tables of docs/validation.md and docs/methods/ as Markdown."""
 
 import argparse
 import os
 from importlib import import_module
 
-PARTS = ("guittet", "blette", "li", "missing_data")  # Each module has `main()`.
+PARTS = ("guittet", "blette", "li", "missing_data", "coverage")  # Each module has `main()`.
 
 
 def main() -> None:
