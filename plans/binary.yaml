@@ -22,11 +22,11 @@ populations:
 
 outcomes:
   # Add `event` unless the column holds 0/1, true/false or yes/no. For rows of events out of trials, add `trials`.
-  infection: {type: binary, label: Any respiratory infection in 6 months}
+  infection: {type: binary, label: any respiratory infection in 6 months}
 
 covariates:
-  age: {type: continuous, label: Age, unit: years}
-  nursing: {type: binary, level: cluster, label: Nursing home}
+  age: {type: continuous, label: age, unit: years}
+  nursing: {type: binary, level: cluster, label: nursing home}
 
 estimands:
   odds: &main

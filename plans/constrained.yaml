@@ -23,12 +23,12 @@ populations:
     clusters: Acute hospitals in one region
 
 outcomes:
-  days: {type: continuous, label: Days of antibiotic treatment, unit: days}
+  days: {type: continuous, label: days of antibiotic treatment, unit: days}
 
 covariates:
   # What the allocation was balanced on.
-  beds: {type: continuous, level: cluster, label: Beds}
-  prior_days: {type: continuous, level: cluster, label: Mean days of treatment in the year before, unit: days}
+  beds: {type: continuous, level: cluster, label: beds}
+  prior_days: {type: continuous, level: cluster, label: mean days of treatment in the year before, unit: days}
 
 estimands:
   main:

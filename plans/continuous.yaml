@@ -20,12 +20,12 @@ populations:
     clusters: General practices with no pharmacist of their own
 
 outcomes:
-  sbp: {column: sbp_12, type: continuous, label: Systolic pressure at 12 months, unit: mmHg, range: [60, 260]}
+  sbp: {column: sbp_12, type: continuous, label: systolic pressure at 12 months, unit: mmHg, range: [60, 260]}
 
 covariates:
   # `missing: indicator` keeps a participant who lacks the baseline value.
-  baseline: {column: sbp_0, type: continuous, label: Systolic pressure at baseline, unit: mmHg, missing: indicator}
-  age: {type: continuous, label: Age, unit: years}
+  baseline: {column: sbp_0, type: continuous, label: systolic pressure at baseline, unit: mmHg, missing: indicator}
+  age: {type: continuous, label: age, unit: years}
 
 estimands:
   main:

@@ -22,10 +22,10 @@ populations:
     clusters: Rural communities, matched on district and distance to a clinic
 
 outcomes:
-  vaccinated: {type: binary, label: Fully vaccinated}
+  vaccinated: {type: binary, label: fully vaccinated}
 
 covariates:
-  coverage: {type: continuous, level: cluster, label: Coverage at the baseline survey}
+  coverage: {type: continuous, level: cluster, label: coverage at the baseline survey}
 
 estimands:
   main:

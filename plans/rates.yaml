@@ -20,10 +20,10 @@ populations:
 
 outcomes:
   # With `exposure`, a cluster's size is its person-time.
-  malaria: {column: episodes, type: count, exposure: years, label: Episodes of clinical malaria}
+  malaria: {column: episodes, type: count, exposure: years, label: episodes of clinical malaria}
 
 covariates:
-  prevalence: {type: continuous, level: cluster, label: Prevalence of infection at baseline}
+  prevalence: {type: continuous, level: cluster, label: prevalence of infection at baseline}
 
 estimands:
   ratio: &main

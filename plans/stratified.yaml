@@ -23,13 +23,13 @@ populations:
     clusters: State primary schools with no breakfast club
 
 outcomes:
-  reading: {type: continuous, label: Reading score at the end of the year, unit: points}
-  absent: {type: binary, label: Persistent absence}
+  reading: {type: continuous, label: reading score at the end of the year, unit: points}
+  absent: {type: binary, label: persistent absence}
 
 covariates:
-  area: {type: categorical, level: cluster, label: Area, levels: [urban, rural]}      # the reference level first
-  reading_before: {type: continuous, label: Reading score at baseline, unit: points}
-  free_meals: {type: binary, label: Eligible for free meals}
+  area: {type: categorical, level: cluster, label: area, levels: [urban, rural]}      # the reference level first
+  reading_before: {type: continuous, label: reading score at baseline, unit: points}
+  free_meals: {type: binary, label: eligible for free meals}
 
 estimands:
   reading: &main

@@ -15,7 +15,7 @@ design:
     column: arm
     control: usual
     intervention: [classes, video]
-    labels: {usual: Usual care, classes: Exercise classes, video: Exercise video}
+    labels: {usual: usual care, classes: exercise classes, video: exercise video}
   randomisation:
     scheme: matched_pairs
     strata: [triple]
@@ -36,26 +36,26 @@ outcomes:
   mobility_change:
     type: continuous
     derive: {of: mobility_12, minus: mobility_0}
-    label: Change in mobility at 12 months
+    label: change in mobility at 12 months
     unit: points
   poor_mobility:
     type: binary
     derive: {of: mobility_12, below: 40}
-    label: Poor mobility at 12 months
+    label: poor mobility at 12 months
   harm:
     type: binary
     derive: {any_of: [fracture, admitted]}
-    label: Fracture or hospital admission
-  falls: {type: count, exposure: years, label: Falls}
+    label: fracture or hospital admission
+  falls: {type: count, exposure: years, label: falls}
 
 covariates:
-  triple: {type: categorical, level: cluster, label: Matched triple}
-  setting: {type: categorical, level: cluster, label: Setting, levels: [residential, nursing]}
-  age: {type: continuous, label: Age, unit: years}
-  dementia: {type: binary, label: Dementia}
-  mobility_0: {type: continuous, label: Mobility at baseline, unit: points, range: [0, 100]}
-  bmi: {type: continuous, label: Body mass index, unit: kg/m², missing: indicator}
-  adhered: {type: binary, label: Kept to the programme, measured: after_randomisation}
+  triple: {type: categorical, level: cluster, label: matched triple}
+  setting: {type: categorical, level: cluster, label: setting, levels: [residential, nursing]}
+  age: {type: continuous, label: age, unit: years}
+  dementia: {type: binary, label: dementia}
+  mobility_0: {type: continuous, label: mobility at baseline, unit: points, range: [0, 100]}
+  bmi: {type: continuous, label: body mass index, unit: kg/m², missing: indicator}
+  adhered: {type: binary, label: kept to the programme, measured: after_randomisation}
 
 estimands:
   classes_mobility: &classes

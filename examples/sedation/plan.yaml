@@ -12,7 +12,7 @@ design:
     column: arm
     control: usual
     intervention: protocol
-    labels: {usual: Usual care, protocol: Sedation protocol}
+    labels: {usual: usual care, protocol: sedation protocol}
   randomisation: {scheme: simple, probability: 0.5}
   planned_clusters: 31
 
@@ -22,12 +22,12 @@ populations:
     clusters: Paediatric intensive care units
 
 outcomes:
-  stridor: {type: binary, label: Stridor after extubation}
+  stridor: {type: binary, label: stridor after extubation}
 
 covariates:
-  age: {type: continuous, level: participant, label: Age, unit: years, range: [0, 18]}
-  sex: {type: categorical, level: participant, label: Sex, levels: [female, male]}
-  teaching: {type: binary, level: cluster, label: Teaching hospital}
+  age: {type: continuous, level: participant, label: age, unit: years, range: [0, 18]}
+  sex: {type: categorical, level: participant, label: sex, levels: [female, male]}
+  teaching: {type: binary, level: cluster, label: teaching hospital}
 
 estimands:
   # What the protocol does for the children as a whole: the question that the trial asks.
