@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sapflow.checks.review import review
 from sapflow.clock import timestamp
-from sapflow.design.power import solve
+from sapflow.design.power import solve, solved_findings
 from sapflow.errors import PlanError
 from sapflow.plan.meaning import fingerprint, pinned
 from sapflow.planner.resolve import Resolved, read_plan
@@ -35,8 +35,9 @@ def document(
             f"{plan}: a plan document needs a `design`. Add one; for a sample size alone, use `sapflow power`."
         )
     branding = load_branding(resolved.plan.report, path.parent, {"logo": logo, "css": css, "templates": templates})
-    reviewed, created, stem = review(resolved), timestamp(), f"{path.stem}-document"
     power = solve(resolved.plan) if resolved.plan.sample_size else None
+    reviewed = review(resolved, solved_findings(resolved.plan, power))
+    created, stem = timestamp(), f"{path.stem}-document"
     page = document_page(resolved, reviewed, power, _fingerprint(resolved), created)
     rendered = page_files(page, stem, wanted, branding, {path.name: resolved.source.text.encode()}, created)
     ok = not any(each.severity == "error" and not each.waived for each in reviewed.findings)

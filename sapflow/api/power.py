@@ -5,11 +5,10 @@ from pathlib import Path
 
 from sapflow.checks import sample_size
 from sapflow.checks.review import settle
-from sapflow.design.power import solve
+from sapflow.design.power import solve, solved_findings
 from sapflow.design.power_records import PowerResult
 from sapflow.errors import PlanError
 from sapflow.output import publish
-from sapflow.plan.base import given
 from sapflow.planner.resolve import read_plan
 
 
@@ -21,9 +20,8 @@ def power(plan: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = 
             f"{plan}: there is no `sample_size` block. Add one, such as:\n"
             "  sample_size: {effect: 0.25, sd: 1, icc: 0.02, cluster_size: 30, power: 0.9}"
         )
-    result, findings = solve(resolved.plan), list(sample_size.check(resolved))
-    if result.solved_for == "clusters" and result.planned:
-        findings += sample_size.fewer_clusters(resolved.plan, given(result.planned.clusters))
+    result = solve(resolved.plan)
+    findings = [*sample_size.check(resolved), *solved_findings(resolved.plan, result)]
     result = result.model_copy(update={"findings": settle(resolved, findings)})
     if out is not None:
         from sapflow.report.power_files import NAMES, power_files

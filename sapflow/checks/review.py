@@ -19,11 +19,12 @@ class Review:
     registration: Registration | None  # where the plan has a lock
 
 
-def review(resolved: Resolved) -> Review:
+def review(resolved: Resolved, others: Iterable[Finding] = ()) -> Review:
     """The findings of the rules on the plan and on its lock. Raises PlanError where the lock cannot be read."""
     lock = find_lock(resolved.source.path)
     registration = registration_of(pinned(resolved.plan, resolved.source), lock) if lock else None
-    return Review(plan_findings(resolved, registered.check(resolved.plan, lock, registration)), registration)
+    findings = plan_findings(resolved, [*registered.check(resolved.plan, lock, registration), *others])
+    return Review(findings, registration)
 
 
 def plan_findings(resolved: Resolved, others: Iterable[Finding] = ()) -> list[Finding]:

@@ -41,7 +41,7 @@ def analysed(plan: Plan, trial: Trial, wanted: AnalysisSet) -> Analysed:
             raise FitError(f"No participant of arm '{plan.arm.names[arm]}' is left to analyse ({reasons}).")
     exposure = np.ones(len(rows)) if outcome.exposure is None else outcome.exposure[rows]
     size = np.bincount(cluster, count * exposure).astype(float)
-    x = columns_of(plan, trial, wanted.covariates, rows, size[cluster])
+    x = columns_of(plan, trial, wanted.covariates, rows, size[cluster], count)
     if x.constant and not wanted.subgroup:
         raise FitError(
             f"{', '.join(x.constant)} has one value in the analysis set, so it is collinear with the intercept. "
@@ -62,7 +62,7 @@ def analysed(plan: Plan, trial: Trial, wanted: AnalysisSet) -> Analysed:
     )
     predictors = None
     if wanted.predictors is not None:
-        predictors = columns_of(plan, trial, _predictors(wanted), rows, size[cluster])
+        predictors = columns_of(plan, trial, _predictors(wanted), rows, size[cluster], count)
     notes = tuple(f"{name} has one value, and so is not adjusted for." for name in x.constant)
     return Analysed(sample, clusters, intervention, predictors, notes)
 
@@ -84,7 +84,8 @@ def _events_apart(outcome: OutcomeValues, rows: Ints) -> tuple[Ints, Floats, Flo
 def _in_order_of_content(plan: Plan, trial: Trial, wanted: AnalysisSet, rows: Ints) -> tuple[Ints, Ints]:
     """Sorted rows, and a rank for each cluster, so that neither file order nor names can change what is imputed."""
     y, cluster = trial.outcomes[wanted.outcome].values[rows], trial.cluster[rows]
-    x = columns_of(plan, trial, _predictors(wanted), rows, np.ones(len(rows))).values
+    ones = np.ones(len(rows))
+    x = columns_of(plan, trial, _predictors(wanted), rows, ones, ones).values
     order = np.lexsort([*x.T, y])
     content = np.column_stack([x, np.nan_to_num(y), np.isnan(y)])[order]
     totals = [np.bincount(cluster[order], column, len(trial.names)) for column in content.T]

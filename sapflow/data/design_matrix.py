@@ -20,8 +20,10 @@ class Columns:
     constant: tuple[str, ...]  # covariates that have one value in these rows, and so no column
 
 
-def columns_of(plan: Plan, trial: Trial, covariates: tuple[str, ...], rows: Ints, size: Floats) -> Columns:
-    """`size` is the size of each row's cluster."""
+def columns_of(
+    plan: Plan, trial: Trial, covariates: tuple[str, ...], rows: Ints, size: Floats, count: Floats
+) -> Columns:
+    """`size` is the size of each row's cluster, and `count` how many participants the row stands for."""
     columns: list[tuple[str, Floats | Bools, bool]] = []
     indicators: list[Bools] = []
     constant = []
@@ -32,7 +34,7 @@ def columns_of(plan: Plan, trial: Trial, covariates: tuple[str, ...], rows: Ints
             continue
         covariate, values = plan.covariates[name], by_row(plan, trial, name)[rows]
         missing = np.isnan(values)
-        made = list(_encode(name, values, missing, trial.covariates[name].levels, covariate.type == "continuous"))
+        made = list(_encode(name, values, count, trial.covariates[name].levels, covariate.type == "continuous"))
         if missing.any() and not missing.all():
             # Covariates that are missing together need one indicator; a second would only repeat it.
             if not any(np.array_equal(missing, other) for other in indicators):
@@ -49,13 +51,15 @@ def columns_of(plan: Plan, trial: Trial, covariates: tuple[str, ...], rows: Ints
 
 
 def _encode(
-    name: str, values: Floats, missing: Bools, levels: tuple[str, ...], continuous: bool
+    name: str, values: Floats, count: Floats, levels: tuple[str, ...], continuous: bool
 ) -> Iterator[tuple[str, Floats | Bools]]:
+    missing = np.isnan(values)
     observed = values[~missing]
     if not len(observed) or observed.min() == observed.max():
         return
     if continuous:
-        yield name, np.where(missing, observed.mean(), values)  # Beside its indicator, any constant would do.
+        # Beside its indicator any constant would do, except for Fay-Graubard.
+        yield name, np.where(missing, np.average(observed, weights=count[~missing]), values)
         return
     for level in np.flatnonzero(np.bincount(observed.astype(np.intp)))[1:]:
         yield name if len(levels) <= 2 else f"{name} = {levels[level]}", values == level

@@ -26,6 +26,9 @@ def probabilities(plan: Plan, trial: Trial, rows: Analysed) -> Floats:
         control = 1 - (len(arms) - 1) * treated
     else:
         treated, control = _observed(trial, rows)[:, stratum]
+        if randomisation.scheme == "matched_pairs":  # A cluster that has lost its partner had an even chance.
+            alone = treated + control == 1
+            treated, control = np.where(alone, 1, treated), np.where(alone, 1, control)
     if (certain := np.flatnonzero((treated == 0) | (control == 0))).size:
         names = ", ".join(f"'{rows.sample.names[index]}'" for index in certain[:10])
         raise FitError(

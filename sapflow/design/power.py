@@ -2,11 +2,13 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 from typing import Any
 
+from sapflow.checks.rule import Finding
+from sapflow.checks.sample_size import fewer_clusters
 from sapflow.design import imbalance
 from sapflow.design.power_charts import grid_chart, sensitivity_charts
 from sapflow.design.power_formulas import Assumptions, rounded_up
@@ -42,6 +44,12 @@ def solve(plan: Plan) -> PowerResult:
         method=method_words(plan),
         charts=charts + grid_chart(rows, varied, block.unknowns[0]),
     )
+
+
+def solved_findings(plan: Plan, result: PowerResult | None) -> Iterator[Finding]:
+    """What `sapflow check` cannot find, because it solves nothing."""
+    if result and result.solved_for == "clusters" and result.planned:
+        yield from fewer_clusters(plan, given(result.planned.clusters))
 
 
 def _completed(point: Values) -> Values:

@@ -85,7 +85,7 @@ def grid_chart(rows: list[PowerRow], varied: list[str], unknown: Unknown) -> lis
         label = ", ".join(f"{HEADINGS[key]} {getattr(row, key):g}" for key in varied if key != across)
         groups[label or HEADINGS[unknown]][getattr(row, across)] = getattr(row, unknown)
     lines = [Line(label=label, x=list(points), y=list(points.values())) for label, points in groups.items()]
-    title = f"{HEADINGS[unknown]} across the grid"
+    title = f"{HEADINGS[unknown]} under each set of assumptions"
     caption = f"{title}." + (" Targets that are not reachable have no point." if len(reachable) < len(rows) else "")
     if len(lines) > _MOST_LINES:
         caption += f" The first {_MOST_LINES} of {len(lines)} settings are drawn."

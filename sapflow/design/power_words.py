@@ -70,8 +70,8 @@ def sentence(row: PowerRow) -> str:
     test = f"in a {'two' if row.sides == 2 else 'one'}-sided test at the {_percent(row.alpha)} level"
     aim = f"to detect {_effect(row)} {test}, assuming {_assumed(row)}"
     if row.reachable:
-        return f"{design_words(row)} give {_power(given(row.power))} power {aim}."
-    return f"{_percent(given(row.target_power))} power {aim}, is not reachable {_obstacle(row)}. {remedy(row)}"
+        return f"A trial with {design_words(row)} has {_power(given(row.power))} power {aim}."
+    return f"A power of {_percent(given(row.target_power))} {aim}, is not reachable {_obstacle(row)}. {remedy(row)}"
 
 
 def design_words(row: PowerRow) -> str:

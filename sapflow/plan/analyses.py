@@ -83,7 +83,9 @@ class MissingOutcomes(Block):
     """What to do about missing outcomes. A bare word stands for `method`."""
 
     method: Literal["complete_case", "weighting", "imputation"] = Field("complete_case", description="The approach.")
-    predictors: Several[Name] | None = Field(None, description="Covariates to use besides `adjust` and cluster size.")
+    predictors: Several[Name] | None = Field(
+        None, description="Besides `adjust`, cluster size, the estimand's weight and unequally allocated strata."
+    )
     imputations: Whole | None = Field(None, ge=2, le=limits.IMPUTATIONS, description="How many. Default: 50.")
     deltas: Several[Number] | None = Field(
         None,

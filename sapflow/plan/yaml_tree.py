@@ -66,6 +66,8 @@ def read_tree(text: str) -> Tree:
 def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     if error.problem_mark and "\t" in text.split("\n")[: error.problem_mark.line + 1][-1]:
         return "This is not valid YAML: the line holds a tab. Indent with spaces."
+    if error.problem_mark and ":\xa0" in "".join(text.split("\n")[: error.problem_mark.line + 2][-3:]):
+        return "This is not valid YAML: a no-break space follows a colon, here or on a line next to it. Type it again."
     fixes = (fix for words, fix in _SYNTAX_FIXES.items() if words in (error.problem or ""))
     fix = next(fixes, "Check indents, brackets and quotes, and quote text that starts with a symbol.")
     opened = f" ({error.context}, from line {error.context_mark.line + 1})" if error.context_mark else ""

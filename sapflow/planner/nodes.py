@@ -59,6 +59,11 @@ class AnalysisSet(Node):
     subgroup: str | None = None
     level: int | None = None  # the position among the subgroup's levels
 
+    @property
+    def label(self) -> str:
+        whole = super().label
+        return whole if self.level is None else f"{whole.removesuffix(f', level: {self.level}')} no. {self.level + 1}"
+
 
 @dataclass(frozen=True)
 class Weighting(Node):

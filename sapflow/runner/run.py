@@ -4,7 +4,7 @@ from typing import TypeVar
 
 from sapflow.checks.review import review, settle
 from sapflow.data.trial import Trial
-from sapflow.design.power import solve
+from sapflow.design.power import solve, solved_findings
 from sapflow.plan.registration import Standing
 from sapflow.planner.graph import Graph, build_graph
 from sapflow.planner.resolve import Resolved
@@ -24,7 +24,9 @@ R = TypeVar("R", EstimateResult, DiagnosticResult)
 
 
 def run_plan(resolved: Resolved, trial: Trial, provenance: Provenance, blind: bool = False) -> Results:
-    plan, graph, reviewed = resolved.plan, build_graph(resolved), review(resolved)
+    plan, graph = resolved.plan, build_graph(resolved)
+    power = solve(plan) if plan.sample_size else None
+    reviewed = review(resolved, solved_findings(plan, power))
     with on_terminal(len(graph.ids)) as bar:
         execution = Execution(Setting(plan, trial, plan.seed, bar.within))
         for node in graph.ids:
@@ -50,7 +52,7 @@ def run_plan(resolved: Resolved, trial: Trial, provenance: Provenance, blind: bo
         diagnostics=_marked(tests, registration.diagnostics) if registration else tests,
         findings=settle(resolved, findings),
         registration=registration,
-        sample_size=solve(plan) if plan.sample_size else None,
+        sample_size=power,
         enrolment=enrolment(plan, trial),
         baseline=baseline(plan, trial),
         descriptions=descriptions,

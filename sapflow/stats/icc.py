@@ -17,7 +17,7 @@ from sapflow.errors import NothingToCompute
 from sapflow.stats.arrays import Floats
 from sapflow.stats.sample import Sample
 
-METHOD = "analysis of variance within arms, with an F interval that allows for unequal sizes and skewed cluster means"
+METHOD = "analysis of variance within arms, with an F interval that allows for unequal cluster sizes"
 
 GRID = np.r_[0, special.expit(np.linspace(-9, 9, 37))]  # correlations between which a limit is then found
 

@@ -148,6 +148,7 @@ def test_unusable_plans_say_why(text, words):
         ("{type: continuous}", "continuous", "Its keys are: column,"),
         ("  cluster: 010", "  cluster: 010\n  strata: [age]", "under `design.randomisation`"),
         ("    df: 1e1", "\xa0\xa0\xa0\xa0seed: 1", "no-break spaces"),
+        ("title: 1.10", "title:\xa01.10", "a no-break space follows a colon"),
         ("title: 1.10", "title: GEL: a trial", "Quote text that holds"),
         ("title: 1.10", 'title: "C:\\Users"', "single quotes"),
     ],

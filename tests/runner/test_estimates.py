@@ -111,6 +111,46 @@ def test_standardisation_uses_the_design_and_the_weight_column(run_small, small_
     )
 
 
+def test_a_matched_cluster_without_its_partner_had_an_even_chance(run_small, small_trial):
+    data, estimators = small_trial().query("site != 's00'"), {"primary": {"method": "standardised", "model": "iee"}}
+    matched = {"scheme": "matched_pairs", "strata": "pair"}
+    implied, stated = (
+        run_small(data, design={"randomisation": each}, estimators=estimators).estimates["primary"]
+        for each in (matched, matched | {"probability": 0.5})
+    )
+    assert (implied.status, implied.estimate, implied.se) == ("ok", stated.estimate, stated.se)
+
+
+def test_rows_of_trials_fill_a_missing_covariate_as_their_participants_would(run_small, small_trial):
+    data = small_trial().assign(age=lambda frame: frame.age.round(-1).mask(frame.sex == 1))
+    grouped = data.groupby(["site", "arm", "age"], dropna=False).cured.agg(cured="sum", n="size").reset_index()
+    plan = {
+        "covariates": {"age": {"missing": "indicator"}},
+        "estimands": {"main": {"outcome": "cured"}},
+        "estimators": {"primary": {"adjust": ["age"], "variance": "fay_graubard"}},
+    }
+    grouped = grouped.assign(score=0, falls=0, years=1, sex=0, beds=1, region="north")
+    whole = run_small(grouped, outcomes={"cured": {"trials": "n"}}, **plan).estimates["primary"]
+    assert whole.se == pytest.approx(run_small(data, **plan).estimates["primary"].se, rel=1e-10)
+
+
+def test_a_ratio_of_cluster_means_needs_them_positive(run_small, small_trial):
+    data = small_trial()
+    largest = data.groupby("site").site.transform("size") > 35
+    results = run_small(
+        data.assign(score=data.score / 100 + np.where(largest, 2, -1)),
+        estimands={"main": {"average": "cluster", "scale": "ratio"}},
+        estimators={"primary": {"method": "cluster_summary"}},
+    )
+    assert "so the ratio has no finite estimate" in results.estimates["primary"].reason
+
+
+def test_a_run_warns_of_fewer_clusters_than_were_solved_for(run_small):
+    block = {"effect": 0.2, "sd": 1, "icc": 0.05, "cluster_size": 20, "power": 0.9}
+    results = run_small(design={"planned_clusters": 16}, sample_size=block)
+    assert "PWR003" in [finding.rule for finding in results.findings]
+
+
 def test_a_constrained_design_gives_probabilities_and_allocations(run_small, small_trial, tmp_path):
     data, rng = small_trial(), np.random.default_rng(1)
     space = np.array([np.arange(16) % 2, *(rng.permutation(16) % 2 for _ in range(59))])

@@ -11,6 +11,7 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.fits import iee, links
+from sapflow.stats.fits.estimability import require_finite_ratio
 from sapflow.stats.fits.moments import Equations, moments_at
 from sapflow.stats.fits.newton import Expansion, NoMaximum, maximise
 from sapflow.stats.fits.omission import NOTHING, Omission
@@ -20,7 +21,10 @@ from sapflow.stats.sample import Sample, per_sample
 
 
 def fit(sample: Sample, model: Model) -> Fit:
-    return Fit(model, _solve(summaries(sample, model), _link(model), NOTHING, None)[0])
+    summary, link = summaries(sample, model), _link(model)
+    if link == "log":  # A mean of clusters can be negative where that of participants is not.
+        require_finite_ratio(summary, link)
+    return Fit(model, _solve(summary, link, NOTHING, None)[0])
 
 
 def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:

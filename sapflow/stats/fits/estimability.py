@@ -22,7 +22,7 @@ def require_estimable(sample: Sample, model: Model) -> None:
     if sample.clusters < columns:
         raise too_few_clusters(sample.clusters, columns)
     if model.link != "identity":
-        _require_finite_ratio(sample, model.link)
+        require_finite_ratio(sample, model.link)
     if model.method in ("gee", "mixed") and (sample.count % 1).any():
         raise FitError(f"`{model.method}` cannot weight participants. Use `iee`.")
 
@@ -46,7 +46,7 @@ def too_few_clusters(clusters: int, columns: int) -> FitError:
     )
 
 
-def _require_finite_ratio(sample: Sample, link: Link) -> None:
+def require_finite_ratio(sample: Sample, link: Link) -> None:
     if link == "logit" and ((sample.y < 0) | (sample.y > sample.exposure)).any():
         raise FitError("The logit link needs an outcome between 0 and 1.")
     ratio = "odds ratio" if link == "logit" else "ratio"
