@@ -87,7 +87,8 @@ def _batch_size(sample: Sample, model: Model) -> int:
     q = len(sample.columns) + 3
     if model.link == "identity" or (model.method, model.effect) == ("cluster_summary", "cluster_specific"):
         # Each batch sums over all clusters once, so a bounded number of batches keeps the work linear in M.
-        return max(sample.clusters // 8, 2**19 // (q * q * (len(reml.GRID) if model.method == "mixed" else 4)), 1)
+        matrices = len(reml.GRID) if model.method == "mixed" else 8
+        return max(4 * sample.clusters // matrices, 2**20 // (q * q * matrices), 1)
     rows = sample.clusters if model.method == "cluster_summary" else rows_of(sample, model.link).longest
     points = model.quadrature_points if model.method == "mixed" else 1
     return max(1, 2**18 // max(rows * max(q, points), sample.clusters * q * points))

@@ -31,6 +31,7 @@ from sapflow.stats.sample import Sample
 
 _TOLERANCE = 1e-9  # of the working coefficients, and relative, of the largest cluster's weight
 _NEAR = 1e-3  # After a change this small, the information hardly changes either.
+_QUICK = 20  # Iterations after which a fit is too hard for short cuts.
 _ITERATIONS = 300
 
 # From (B, p) working coefficients, (B, 2) correlations and whether they are near the root, to better ones, and how far
@@ -110,9 +111,10 @@ def _solve(sample: Sample, model: Model, omit: Omission, start: Floats | None) -
     correlation = _Correlation.of(sample, model, omit)
     update = (_linear_update if model.link == "identity" else _scoring_update)(sample, model, omit, correlation)
     change = np.inf
-    for _ in range(_ITERATIONS):
-        previous = rho
-        working, rho, moved = update(working, previous, change < _NEAR)
+    for iteration in range(_ITERATIONS):
+        # With a correlation for each arm the score depends on the previous ones too, which would mislead a secant.
+        previous, near = rho, correlation.common and change < _NEAR and iteration < _QUICK
+        working, rho, moved = update(working, previous, near)
         reweighting = np.abs(rho - previous) * correlation.largest / (1 + (correlation.largest - 1) * rho)
         change = max(moved, reweighting.max())
         if change < _TOLERANCE:
@@ -143,10 +145,14 @@ def _linear_update(sample: Sample, _: Model, omit: Omission, correlation: _Corre
 
 
 def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _Correlation) -> _Update:
-    """A step of Fisher scoring in one pass over the rows. Near the root it reuses the information, half its work."""
+    """A step of Fisher scoring, in one pass over the rows.
+
+    Scoring converges only linearly, and slowly in large clusters. So near the root, Broyden's update of the last
+    information takes its place, which also spares half the work of a pass.
+    """
     rows, kept = rows_of(sample, model.link), omit.kept(sample.clusters)
     in_arm, p = np.eye(2)[sample.arm_index], len(rows.basis.root)
-    information = np.empty((len(omit), p, p))
+    information, step = np.empty((len(omit), p, p)), np.empty((len(omit), p))
 
     def update(working: Floats, previous: Floats, near: bool) -> tuple[Floats, Floats, float]:
         weights = kept / (1 - previous[:, sample.arm_index])
@@ -165,17 +171,21 @@ def _scoring_update(sample: Sample, model: Model, omit: Omission, correlation: _
         rho = correlation.estimate((kept * squares) @ in_arm, (kept * totals**2) @ in_arm)
         shrinkage = weights * _shrinkage(rho[:, sample.arm_index], kept * sample.participants)
         shrunk = (slopes * shrinkage[..., None]).swapaxes(1, 2)
-        if not near:
+        score -= (shrunk @ totals[..., None])[..., 0]
+        if near:  # The tolerance keeps rounding out of the fits that have converged.
+            secant = step / (np.vecdot(step, step) + _TOLERANCE**2)[:, None]
+            information[:] -= score[:, :, None] * secant[:, None]
+        else:
             information[:] = independent - shrunk @ slopes
-        step = _step(information, score - (shrunk @ totals[..., None])[..., 0])
+            if any_singular(information):
+                raise _no_convergence()
+        step[:] = _step(information, score)
         return working + step, rho, float(np.abs(step).max())
 
     return update
 
 
 def _step(information: Floats, score: Floats) -> Floats:
-    if any_singular(information):
-        raise _no_convergence()
     step = np.linalg.solve(information, score[..., None])[..., 0]
     return np.asarray(step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True)))
 
