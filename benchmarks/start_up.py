@@ -21,7 +21,7 @@ def run() -> Iterator[Row]:
         _cpu_time(command)
         if not Path(folder, "report.pdf").exists():
             raise Unavailable("`sapflow run` wrote no PDF. Run it by itself to see why.")
-        imports = "pandas, matplotlib.pyplot, weasyprint"
+        imports = "pandas, matplotlib, weasyprint"
         yield _against_import("`sapflow run` of the example, with its PDF", command, imports, 3)
 
 

@@ -12,7 +12,7 @@ design:
     column: arm
     control: usual
     intervention: protocol
-    labels: {usual: usual care, protocol: sedation protocol}
+    labels: {usual: usual care, protocol: protocolised sedation}
   randomisation: {scheme: simple, probability: 0.5}
   planned_clusters: 31
 

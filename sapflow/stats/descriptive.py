@@ -43,14 +43,24 @@ def gini(sizes: Floats) -> float:
 
 
 def smoother(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Lowess without robustness steps, at up to 50 of the observed x. Empty with fewer than five distinct x."""
-    from statsmodels.nonparametric.smoothers_lowess import lowess
+    """Lowess without robustness steps, at up to 50 of the observed x. Empty with fewer than five distinct x.
 
+    statsmodels has it too, but gives no value among tied sizes, and its import would add a tenth to a whole run.
+    """
     distinct = np.unique(x).astype(float)
     if len(distinct) < FEWEST_DISTINCT:
         return np.empty(0), np.empty(0)
     points = distinct[np.linspace(0, len(distinct) - 1, min(POINTS, len(distinct))).round().astype(int)]
-    with np.errstate(all="ignore"):
-        curve = lowess(y, x, frac=SPAN, it=0, xvals=points)
-    defined = np.isfinite(curve)  # There is no line where the nearest x are too few, or tied.
-    return (points[defined], curve[defined]) if defined.sum() > 2 else (np.empty(0), np.empty(0))
+    return points, np.array([_local_line(x - point, y) for point in points])
+
+
+def _local_line(offset: Floats, y: Floats) -> float:
+    """The value at offset 0 of a line through the nearest points, with tricube weights."""
+    distance = np.abs(offset)
+    radius = np.sort(distance)[int(SPAN * len(distance)) - 1]
+    weights = (1 - np.minimum(distance / radius, 1) ** 3) ** 3 if radius > 0 else (distance == 0).astype(float)
+    weights /= weights.sum()
+    centre = weights @ offset
+    spread = weights @ (offset - centre) ** 2
+    slope = weights @ ((offset - centre) * y) / spread if spread > 0 else 0.0
+    return float(weights @ y - slope * centre)
