@@ -192,7 +192,7 @@ def test_a_trial_clustered_in_one_arm_counts_no_clusters_in_the_other(tmp_path):
 def test_every_table_has_the_arms_in_one_order():
     results = example("sedation")
     for name in ("baseline-clusters", "baseline-participants", "outcomes", "analysed", "results"):
-        assert [each.lower() for each in table(results, name)[0][1:3]] == ["sedation protocol", "usual care"]
+        assert [each.lower() for each in table(results, name)[0][1:3]] == ["protocolised sedation", "usual care"]
 
 
 def test_the_clusters_in_the_flow_add_up_when_one_recruited_nobody():
