@@ -3,7 +3,18 @@
 from dataclasses import dataclass, fields
 from typing import ClassVar, Literal
 
-from sapflow.plan.analyses import Average, Correlation, DfRule, Effect, Link, Marginalise, SizeForm, Unit, VarianceName
+from sapflow.plan.analyses import (
+    Average,
+    Correlation,
+    DfRule,
+    Effect,
+    Link,
+    Marginalise,
+    ModelName,
+    SizeForm,
+    Unit,
+    VarianceName,
+)
 
 
 @dataclass(frozen=True)
@@ -101,7 +112,7 @@ class Context(Node):
 class Fit(Node):
     kind = "fit"
     rows: Node
-    method: Literal["iee", "cluster_summary", "gee", "mixed", "partially_nested"]
+    method: Literal[ModelName, "partially_nested"]
     link: Link
     weights: Average = "participant"
     effect: Effect = "marginal"

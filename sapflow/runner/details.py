@@ -110,7 +110,8 @@ def implied_weights(execution: Execution, estimator: Estimator, nodes: Estimator
         # A working model, or a probability that is not the arm's share of the weight, moves it off the weighted means.
         effect: Effect = execution[given(nodes.main.effect)]
         by_weights = (2 * arm - 1) * own @ rows.sample.means
-        exact = estimand.scale == "difference" and abs(effect.value - by_weights) <= 1e-8 * np.ptp(effect.replicates)
+        rounding = 1e-8 * np.ptp(effect.replicates)
+        exact = estimand.scale == "difference" and bool(abs(effect.value - by_weights) <= rounding)
     elif isinstance(implied := execution[nodes.implied_weights], Stopped):
         return records.ImpliedWeights(**stopped(implied))
     else:

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from sapflow.plan.analyses import DfRule, Estimator, Modelling
+from sapflow.plan.analyses import DfRule, Estimator, MethodName, Modelling
 from sapflow.plan.base import given
+from sapflow.planner.methods import METHODS
 from sapflow.planner.targets import assumption_words, target_of, target_words
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import listed, stated
@@ -105,7 +106,7 @@ def _method(w: Writer, estimator: Estimator, outcome: str) -> str:
     return words
 
 
-def model_words(w: Writer, stated_as: Modelling, model: str, outcome: str) -> str:
+def model_words(w: Writer, stated_as: Modelling, model: MethodName, outcome: str) -> str:
     link, within = stated_as.link or "identity", _varies_within_clusters(w, stated_as)
     details = [f"{link} link"]
     if model in ("iee", "gee"):
@@ -116,8 +117,10 @@ def model_words(w: Writer, stated_as: Modelling, model: str, outcome: str) -> st
     elif model == "cluster_summary":
         words = "regression of cluster-level summaries"
         details += ["constant working variance"] * (link != "identity") + ["covariates as cluster means"] * within
-    else:
+    elif model == "mixed":
         words, details = f"a {FAMILIES[link]} mixed model", _mixed(w, stated_as)
+    else:
+        words = METHODS[model].title
     if w.plan.outcomes[outcome].exposure and model != "cluster_summary":
         details.append("log person-time as an offset" if link == "log" else "rates weighted by person-time")
     if stated_as.contextual and within:
