@@ -108,6 +108,7 @@ estimators:
     method: standardised
     model: mixed
     adjust: [mobility_0, age, bmi]
+    contextual: false     # There are too few homes to adjust for each covariate's mean as well.
     unit: block
     subgroups: [dementia, setting]
     fallback: classes_simple
@@ -132,7 +133,13 @@ estimators:
     adjust: [mobility_0]
     unit: block
     missing: {method: imputation, predictors: [age, dementia], deltas: [-20, -16, -12, -8, -4]}
-  video: {estimand: video_mobility, method: standardised, model: mixed, adjust: [mobility_0, age, bmi], unit: block}
+  video:
+    estimand: video_mobility
+    method: standardised
+    model: mixed
+    adjust: [mobility_0, age, bmi]
+    contextual: false
+    unit: block
   harm: {estimand: classes_harm, method: iee, unit: block}
   falls: {estimand: classes_falls, method: standardised, model: gee, adjust: [mobility_0], unit: block}
   poor_mobility: {estimand: classes_poor_mobility, method: standardised, model: iee, adjust: [mobility_0], unit: block}
