@@ -4,10 +4,11 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from sapflow.api.formats import chosen_formats
 from sapflow.errors import PlanError, SapflowError
 from sapflow.planner.references import broken_references
 from sapflow.planner.resolve import read_plan
-from sapflow.report.files import DEFAULT_FORMATS, FORMATS, Written, chosen_formats, report_files
+from sapflow.report.files import DEFAULT_FORMATS, FORMATS, Written, report_files
 from sapflow.runner.results import Results
 from sapflow.runner.storage import read_results
 

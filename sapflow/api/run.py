@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from warnings import warn
 
+from sapflow.api.formats import chosen_formats
 from sapflow.data.loading import load_trial
 from sapflow.errors import SapflowError
 from sapflow.output import publish
@@ -39,9 +40,7 @@ def run(
     `data` is a file or a pandas DataFrame; by default, the plan's `data.path`. With `blind`, a dummy allocation takes
     the place of the arms. An unusable plan or data raises SapflowError. A fit that fails does not: see `Results.ok`.
     """
-    wanted = [each.strip() for each in formats.split(",")] if isinstance(formats, str) else list(formats)
-    if unknown := [each for each in wanted or [""] if each not in FORMATS]:
-        raise SapflowError(f"A run has no format {unknown[0]!r}. Choose from: {', '.join(FORMATS)}.")
+    wanted = chosen_formats(formats, FORMATS)
     resolved = read_plan(Path(plan))
     if not (resolved.plan.estimators or resolved.plan.diagnostics):
         raise SapflowError(f"{plan}: there is nothing to run. Declare `estimands` and their `estimators`.")

@@ -91,7 +91,7 @@ def fewer_clusters(plan: Plan, calculated: int) -> Iterator[Finding]:
     """`calculated` is for each clustered arm. Where it is solved for, only a command that solves can give it."""
     if not (plan.design and (planned := plan.design.planned_clusters)):
         return
-    total = calculated * len(plan.arm.names if plan.design.type == "parallel" else plan.arm.intervention)
+    total = calculated * plan.design.clustered_arms
     if planned < total:
         message = (
             f"The sample size calculation is for {calculated} clusters in each clustered arm, {total} in all, but the "

@@ -65,7 +65,7 @@ def size_score(scenario: Scenario, size: Ints) -> Floats:
 
 
 def cluster_model(plan: Plan, scenario: Scenario) -> tuple[ClusterModel, SuperPopulation]:
-    arms = len(plan.arm.intervention if scenario.unclustered else plan.arm.names)
+    arms = given(plan.design).clustered_arms
     sizes = SizeDistribution(scenario.sizes, given(scenario.total_clusters) // arms)
     size = sizes.quantiles((np.arange(CLUSTERS) + 0.5) / CLUSTERS)
     size = size[size > 0]

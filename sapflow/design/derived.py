@@ -78,7 +78,7 @@ def derived_scenarios(plan: Plan) -> tuple[dict[str, Scenario], list[str]]:
 
 
 def _calculated_clusters(plan: Plan, row: PowerRow) -> int:
-    return given(row.clusters) * len(plan.arm.intervention if row.unclustered else plan.arm.names)
+    return given(row.clusters) * given(plan.design).clustered_arms
 
 
 def _total_clusters(plan: Plan, row: PowerRow) -> int:
@@ -128,11 +128,9 @@ def _hypothesis(plan: Plan, outcome: str) -> Hypothesis:
 
 def _margin(estimand: Estimand, control: float) -> tuple[float, int]:
     """The intervention's mean at the margin, and the side of it, 1 or -1, on which the hypothesis holds."""
-    hypothesis, (link, inverse) = estimand.hypothesis, _LINKS[estimand.scale]
-    margin, side = given(hypothesis.margin), -1 if hypothesis.better == "lower" else 1
-    distance = margin if estimand.scale == "difference" else abs(math.log(margin))
-    gain = distance if hypothesis.type == "superiority" else -distance
-    return float(inverse(link(control) + side * gain)), side
+    (low, high), (link, inverse) = estimand.bounds, _LINKS[estimand.scale]
+    bound, side = (high, -1) if estimand.hypothesis.better == "lower" else (low, 1)
+    return float(inverse(link(control) + given(bound))), side
 
 
 def _outcome(plan: Plan, name: str, row: PowerRow, powered: str | None) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """Estimands, the estimators that aim at them, diagnostics, and families of hypotheses."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, JsonValue, Tag, model_validator
 
 from sapflow import limits
-from sapflow.plan.base import Block, Keyword, Name, Number, Positive, Several, Text, Whole
+from sapflow.plan.base import Block, Keyword, Name, Number, Positive, Several, Text, Whole, given
 
 Effect = Literal["marginal", "cluster_specific"]
 Average = Literal["participant", "cluster"]
@@ -77,6 +78,16 @@ class Estimand(Block):
         None, description="Intercurrent events and their strategies; `[]` states that none is foreseen."
     )
     hypothesis: Hypothesis = Field(default_factory=Hypothesis, description="Default: superiority, two-sided.")
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        """Between which a hypothesis with a margin holds, on the link scale. A ratio and its reciprocal agree."""
+        hypothesis, margin = self.hypothesis, given(self.hypothesis.margin)
+        distance = margin if self.scale == "difference" else abs(math.log(margin))
+        if hypothesis.type == "equivalence":
+            return -distance, distance
+        gain = distance if hypothesis.type == "superiority" else -distance
+        return (gain, None) if hypothesis.better == "higher" else (None, -gain)
 
 
 class MissingOutcomes(Block):

@@ -60,6 +60,10 @@ class Design(Block):
     randomisation: Randomisation = Field(default_factory=Randomisation, description="How clusters were allocated.")
     planned_clusters: Whole | None = Field(None, ge=2, description="The clusters to be randomised, over all arms.")
 
+    @property
+    def clustered_arms(self) -> int:
+        return len(self.arm.names if self.type == "parallel" else self.arm.intervention)
+
     @field_validator("type", mode="before")
     @classmethod
     def _parallel_only(cls, value: Any) -> Any:

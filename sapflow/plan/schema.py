@@ -1,5 +1,6 @@
 """The plan, format 1."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -57,6 +58,10 @@ class Plan(Block):
     def arm(self) -> Arm:
         """The arms of a plan that has a design."""
         return given(self.design).arm
+
+    def of_participants(self, names: Iterable[str]) -> list[str]:
+        """Those that are participant-level covariates."""
+        return [name for name in names if name in self.covariates and self.covariates[name].level == "participant"]
 
     def estimators_of(self, estimand: str) -> dict[str, Estimator]:
         return {name: estimator for name, estimator in self.estimators.items() if estimator.estimand == estimand}

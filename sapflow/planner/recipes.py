@@ -77,9 +77,7 @@ def recipe(plan: Plan, estimator: Estimator, rows: AnalysisSet, delta: float = 0
 
 
 def _working_model(plan: Plan, stated: Modelling, data: Node) -> nodes.Fit:
-    within = any(
-        name in plan.covariates and plan.covariates[name].level == "participant" for name in given(stated.adjust)
-    )
+    within = plan.of_participants(given(stated.adjust))
     return nodes.Fit(
         nodes.Context(data) if stated.contextual and within else data,
         given(stated.model),

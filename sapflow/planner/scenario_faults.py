@@ -76,7 +76,7 @@ def _clusters(plan: Plan, scenario: Scenario) -> Iterator[Fault]:
     if total is None:
         yield (), "The number of clusters is not known. Add `total_clusters`, or `planned_clusters` under `design`."
         return
-    arms = len(design.arm.names if design.type == "parallel" else design.arm.intervention)
+    arms = design.clustered_arms
     participants = total * scenario.sizes.expected + (scenario.unclustered or 0)
     if total > MOST_CLUSTERS or participants > MOST_PARTICIPANTS:
         limit = f"{MOST_CLUSTERS:,} clusters and {MOST_PARTICIPANTS:,} participants"

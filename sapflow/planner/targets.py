@@ -78,8 +78,7 @@ def conditioned_on(plan: Plan, estimator: Estimator, effect: Effect) -> list[str
     adjust = given(estimator.adjust)
     if effect == "marginal":
         return list(adjust)
-    within = [name for name in adjust if name in plan.covariates and plan.covariates[name].level == "participant"]
-    return [] if estimator.method == "cluster_summary" else within
+    return [] if estimator.method == "cluster_summary" else plan.of_participants(adjust)
 
 
 def _confounded_by_strata(plan: Plan, estimator: Estimator) -> bool:

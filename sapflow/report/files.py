@@ -43,14 +43,6 @@ class Rendered:
         )
 
 
-def chosen_formats(formats: Iterable[str], offered: Collection[str]) -> list[str]:
-    """From a list, or from text with commas."""
-    wanted = [each.strip() for each in formats.split(",")] if isinstance(formats, str) else list(formats)
-    if unknown := [each for each in wanted or [""] if each not in offered]:
-        raise SapflowError(f"There is no format {unknown[0]!r}. Choose from: {', '.join(offered)}.")
-    return wanted
-
-
 def report_files(
     results: Results, formats: Collection[str], folder: Path | None, chosen: Chosen | None = None
 ) -> Rendered:

@@ -20,16 +20,6 @@ def _on_link_scale(value: float, estimand: Estimand) -> float:
     return value if estimand.scale == "difference" else math.log(value) if value else -math.inf
 
 
-def _bounds(estimand: Estimand) -> tuple[float | None, float | None]:
-    """On the link scale. A ratio margin and its reciprocal mean the same; `better` gives the direction."""
-    hypothesis = estimand.hypothesis
-    distance = abs(_on_link_scale(given(hypothesis.margin), estimand))
-    if hypothesis.type == "equivalence":
-        return -distance, distance
-    gain = distance if hypothesis.type == "superiority" else -distance
-    return (gain, None) if hypothesis.better == "higher" else (None, -gain)
-
-
 def _wrong_way(estimand: Estimand, result: Numbers) -> bool:
     better = estimand.hypothesis.better
     return better is not None and (_on_link_scale(given(result.estimate), estimand) > 0) != (better == "higher")
@@ -43,7 +33,7 @@ def conclusion(estimand: Estimand, result: Numbers, alpha: float) -> Conclusion 
         return Conclusion(
             p_value=result.p_value, level=alpha, shown=result.p_value < alpha and not _wrong_way(estimand, result)
         )
-    bounds = _bounds(estimand)
+    bounds = estimand.bounds
     p_value = margin_test(
         Estimate(_on_link_scale(given(result.estimate), estimand), given(result.se), result.df), *bounds
     )

@@ -55,10 +55,7 @@ def standardise(
     sample: Sample, fit: Fit, refits: Refits, units: Ints, probability: Floats, weights: Floats, marginalise: str
 ) -> ArmMeans:
     """`probability` is each cluster's (M,) chance of the intervention, and `weights` its (M, W) weights."""
-    own = np.where(sample.arm == 1, probability, 1 - probability)
-    if not (own > 0).all():
-        raise FitError(f"The design gives {sample.quoted(np.flatnonzero(~(own > 0)))} no chance of the arm received.")
-    inverse = np.eye(2)[sample.arm_index] / own[:, None]
+    inverse = inverse_chances(sample, probability)
     members = Omission.of_units(units).members
     omit = Omission(np.vstack((np.full_like(members[0], -1), members)))  # The full fit comes first.
     totals = omit.total(weights)
@@ -77,6 +74,14 @@ def standardise(
     observed = omit.total(weights[:, :, None] * (inverse * (sample.means - rows.basis.origin)[:, None])[:, None])
     means = rows.basis.origin + (predicted + observed) / totals[..., None]
     return ArmMeans(means[0], means[1:])
+
+
+def inverse_chances(sample: Sample, probability: Floats) -> Floats:
+    """(M, 2) 1{A_j = a} / p_j(a), from each cluster's chance of the intervention."""
+    own = np.where(sample.arm == 1, probability, 1 - probability)
+    if not (own > 0).all():
+        raise FitError(f"The design gives {sample.quoted(np.flatnonzero(~(own > 0)))} no chance of the arm received.")
+    return np.asarray(np.eye(2)[sample.arm_index] / own[:, None])
 
 
 def contrast(means: Floats, link: Link) -> Floats:

@@ -11,7 +11,7 @@ from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.fits import links
 from sapflow.stats.records import ARM, Fit, Link, Refits
 from sapflow.stats.sample import Sample
-from sapflow.stats.standardisation import ArmMeans
+from sapflow.stats.standardisation import ArmMeans, inverse_chances
 from sapflow.stats.weighting import Weighted
 
 
@@ -20,7 +20,7 @@ def standardise_weighted(
 ) -> ArmMeans:
     """`units`, the chance of the intervention and the (M, W) `weights` are those of the enrolled clusters."""
     sample = weighted.enrolled
-    inverse = np.eye(2)[sample.arm_index] / np.where(sample.arm == 1, probability, 1 - probability)[:, None]
+    inverse = inverse_chances(sample, probability)
 
     def means(coefficients: Floats, chances: Floats, kept: Bools) -> Floats:
         totals = weights[kept].sum(axis=0)

@@ -98,7 +98,7 @@ def _method(w: Writer, estimator: Estimator, outcome: str) -> str:
         if estimator.effect == "cluster_specific" and estimator.link != "identity":
             logged = "odds" if estimator.link == "logit" else w.names.summary(outcome)
             words = f"linear regression of each cluster’s log {logged}"
-            if _varies_within_clusters(w, estimator):
+            if w.plan.of_participants(estimator.adjust or ()):
                 words += " on the arm and the cluster means of the covariates"
         if estimator.continuity:
             words += f" (after a continuity correction of {stated(estimator.continuity)} in every cluster)"
@@ -107,7 +107,7 @@ def _method(w: Writer, estimator: Estimator, outcome: str) -> str:
 
 
 def model_words(w: Writer, stated_as: Modelling, model: MethodName, outcome: str) -> str:
-    link, within = stated_as.link or "identity", _varies_within_clusters(w, stated_as)
+    link, within = stated_as.link or "identity", bool(w.plan.of_participants(stated_as.adjust or ()))
     details = [f"{link} link"]
     if model in ("iee", "gee"):
         words = f"{'independence' if model == 'iee' else 'generalised'} estimating equations{w.cite('liang')}"
@@ -126,11 +126,6 @@ def model_words(w: Writer, stated_as: Modelling, model: MethodName, outcome: str
     if stated_as.contextual and within:
         details.append("cluster means of the covariates added")
     return f"{words} ({', '.join(details)})"
-
-
-def _varies_within_clusters(w: Writer, stated_as: Modelling) -> bool:
-    within = {name for name, each in w.plan.covariates.items() if each.level == "participant"}
-    return bool(within & set(stated_as.adjust or ()))
 
 
 def _mixed(w: Writer, stated_as: Modelling) -> list[str]:
