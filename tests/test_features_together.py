@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sapflow.report.observed import observed_cell
+from sapflow.report.sections.results.observed import observed_cell
 from sapflow.report.view import View
 from tests.report.test_over_time import ARM, WEDGE, first_page, keys, results_of, trial
 from tests.report.trials import MAIN

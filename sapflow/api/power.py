@@ -24,7 +24,7 @@ def power(plan: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = 
     findings = [*sample_size.check(resolved), *solved_findings(resolved.plan, result)]
     result = result.model_copy(update={"findings": settle(resolved, findings)})
     if out is not None:
-        from sapflow.report.power_files import NAMES, power_files
+        from sapflow.report.power.files import NAMES, power_files
 
         publish(Path(out), power_files(result), replaces=NAMES, protect=[resolved.source.path])
     return result

@@ -12,7 +12,7 @@ class Results(record.Results):
         return as_html(self)
 
     def __repr__(self) -> str:
-        from sapflow.report.terminal import summary
+        from sapflow.report.terminal.summary import summary
 
         return summary(self)
 

@@ -46,7 +46,7 @@ def simulate(
         _log.warning(f"{other} is the unfinished work of another plan or version, so it is not used.")
     result = study.run(int(jobs), scheduler)
     if folder is not None and study.journal:
-        from sapflow.report.simulation_files import FIGURES, simulation_files
+        from sapflow.report.simulation.files import FIGURES, simulation_files
 
         publish(folder, simulation_files(result), replaces=[FIGURES], protect=[resolved.source.path])
         study.journal.remove()

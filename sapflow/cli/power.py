@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from sapflow.api.power import power
 from sapflow.checks.formats.text import as_text
 from sapflow.cli.printing import ascii_json
-from sapflow.report.power_text import power_text
+from sapflow.report.power.text import power_text
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sapflow.api.run import DEFAULT_FORMATS, FORMATS, NotWritten, run
 from sapflow.cli.printing import complain, say
-from sapflow.report.terminal import problems, summary
+from sapflow.report.terminal.summary import problems, summary
 
 
 def configure(parser: ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sapflow.api.simulate import simulate
 from sapflow.cli.printing import ascii_json
-from sapflow.report.simulation_tables import simulation_text
+from sapflow.report.simulation.tables import simulation_text
 
 
 def configure(parser: ArgumentParser) -> None:

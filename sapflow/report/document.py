@@ -8,7 +8,7 @@ from sapflow.report.content import Block, Listing, Paragraph, Section, under
 from sapflow.report.figures.flow import empty_flow
 from sapflow.report.legible import legible
 from sapflow.report.page import Page
-from sapflow.report.power_figures import power_figures
+from sapflow.report.power.figures import power_figures
 from sapflow.report.prose import derivations, design, estimators, further, sources, tables
 from sapflow.report.prose.names import Names
 from sapflow.report.prose.writer import Writer
@@ -17,10 +17,10 @@ from sapflow.report.sections.alignment import planned_alignment
 from sapflow.report.sections.cover import cover
 from sapflow.report.sections.estimands import estimand_blocks
 from sapflow.report.sections.findings import findings_blocks
-from sapflow.report.sections.flow_chart import planned_flow
-from sapflow.report.sections.periods import planned_design
+from sapflow.report.sections.flow.chart import planned_flow
 from sapflow.report.sections.sample_size import calculation
 from sapflow.report.sections.shells import shell_tables
+from sapflow.report.sections.trial.periods import planned_design
 from sapflow.report.view import DRAFT
 from sapflow.results.sample_size import PowerResult
 from sapflow.version import __version__

@@ -13,7 +13,7 @@ from sapflow.report.content import Figure, Table
 from sapflow.report.exports import figure_files, table_files
 from sapflow.report.glyphs import fonts_lack
 from sapflow.report.page import Page, as_html
-from sapflow.report.pdf import NoPdf, as_pdf
+from sapflow.report.pdf.engines import NoPdf, as_pdf
 from sapflow.report.report import report_page
 from sapflow.results.record import Results
 from sapflow.results.storage import results_json

@@ -2,7 +2,7 @@
 
 from sapflow.report.content import Table
 from sapflow.report.page import templates
-from sapflow.report.sections.several_arms import estimates_blocks
+from sapflow.report.sections.results.several_arms import estimates_blocks
 from sapflow.report.sections.summary import summary
 from sapflow.report.view import View, mark
 from sapflow.results.record import Results

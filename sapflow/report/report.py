@@ -12,18 +12,18 @@ from sapflow.report.sections.alignment import alignment_blocks
 from sapflow.report.sections.cluster_size import cluster_size_blocks
 from sapflow.report.sections.consort import consort_blocks
 from sapflow.report.sections.estimands import estimand_blocks
-from sapflow.report.sections.estimates import comparisons
 from sapflow.report.sections.findings import findings_blocks
-from sapflow.report.sections.further import further_blocks
-from sapflow.report.sections.main_table import main_table
 from sapflow.report.sections.methods import methods_blocks
 from sapflow.report.sections.model_checks import model_check_blocks
-from sapflow.report.sections.participants import participants_blocks
 from sapflow.report.sections.provenance import moment, provenance_blocks
 from sapflow.report.sections.registration import registration_blocks
+from sapflow.report.sections.results.estimates import comparisons
+from sapflow.report.sections.results.further import further_blocks
+from sapflow.report.sections.results.main_table import main_table
+from sapflow.report.sections.results.several_arms import estimates_blocks
 from sapflow.report.sections.sample_size import sample_size_blocks
-from sapflow.report.sections.several_arms import estimates_blocks
 from sapflow.report.sections.summary import summary
+from sapflow.report.sections.trial.participants import participants_blocks
 from sapflow.report.view import View, mark
 from sapflow.results.record import Results
 

@@ -11,11 +11,11 @@ from types import SimpleNamespace
 import pytest
 from pypdf import PdfReader, PdfWriter
 
-from sapflow.report import browser
 from sapflow.report.branding import Branding
 from sapflow.report.content import Paragraph, Section
 from sapflow.report.files import page_files, report_files
 from sapflow.report.page import Page
+from sapflow.report.pdf import browser
 from sapflow.report.report import report_page
 from sapflow.results.storage import results_json
 from tests.report.trials import absent, page_texts, results_of, squeezed

@@ -9,8 +9,9 @@ import pytest
 from PIL import Image
 
 from sapflow.api.lock import lock
-from sapflow.report import notebook, terminal
+from sapflow.report import notebook
 from sapflow.report.files import report_files
+from sapflow.report.terminal import summary as terminal
 from tests.report.trials import MAIN, ODDS, Parsed, example, html_of, read, results_of, simulated, squeezed, write_plan
 
 FIRST = {"estimand": "main", "method": "iee"}

@@ -12,7 +12,7 @@ from sapflow.planner.resolve import read_plan
 from sapflow.report.content import Column, Figure, Paragraph, Table, group, in_parts, row
 from sapflow.report.figures.drawing import as_svg
 from sapflow.report.report import report_page
-from sapflow.report.terminal import summary
+from sapflow.report.terminal.summary import summary
 from sapflow.results.storage import results_json
 from tests.report.trials import EXAMPLES, MAIN, example, write_plan
 

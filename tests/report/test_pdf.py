@@ -117,7 +117,7 @@ def test_output_repeats_byte_for_byte_and_is_rebuilt_without_data(tmp_path, monk
 
 def test_without_pango_or_a_browser_the_rest_is_written(tmp_path, monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "weasyprint", None)
-    monkeypatch.setattr("sapflow.report.browser.installed_browsers", list)
+    monkeypatch.setattr("sapflow.report.pdf.browser.installed_browsers", list)
     results = results_of(tmp_path)
     rendered = report_files(results, ["html", "pdf"], None)
     assert list(rendered.files) == ["report.html"]

@@ -9,7 +9,7 @@ import sapflow
 from sapflow.report.content import Figure, Table
 from sapflow.report.figures.drawing import WIDTH
 from sapflow.report.report import report_page
-from sapflow.report.sections.flow import TALLEST
+from sapflow.report.sections.flow.blocks import TALLEST
 
 FILES = {"id": "id", "where": {"status": "enrolled", "site_status": "randomised"}, "clusters": {"path": "sites.csv"}}
 FLOW = {

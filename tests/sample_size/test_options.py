@@ -11,7 +11,7 @@ from scipy import linalg, stats
 from sapflow.plan.locking.meaning import fingerprint, spelt_out
 from sapflow.plan.reader.problems import InvalidPlan
 from sapflow.planner.resolve import resolve
-from sapflow.report.power_text import power_text
+from sapflow.report.power.text import power_text
 from tests.sample_size.blocks import first, plan_of, solved
 
 BASE = {"effect": 0.3, "sd": 1, "icc": 0.05, "clusters": 12, "cluster_size": 20}

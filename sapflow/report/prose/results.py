@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import ABSENT, counted, fixed, listed, p_clause
-from sapflow.report.observed import icc_of, observed_cell, shown_as
 from sapflow.report.prose.estimands import hypothesis_words
 from sapflow.report.prose.mentions import alike_but_for_arm, grouped, in_words, listed_apart, outcome_and_population
 from sapflow.report.prose.names import STANDINGS, capital
-from sapflow.report.sections.estimates import caution_words
+from sapflow.report.sections.results.estimates import caution_words
+from sapflow.report.sections.results.observed import icc_of, observed_cell, shown_as
 from sapflow.report.sections.summary import claim
 from sapflow.report.view import View
 from sapflow.results.analyses import EstimateResult, SecondEffect

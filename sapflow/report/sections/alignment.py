@@ -11,7 +11,7 @@ from sapflow.report.numbers import ABSENT, fixed
 from sapflow.report.prose.names import Names, capital
 from sapflow.report.prose.periods import design_needs
 from sapflow.report.prose.verdicts import Judgement, planned, stored
-from sapflow.report.sections.estimates import estimand_heading
+from sapflow.report.sections.results.estimates import estimand_heading
 from sapflow.report.view import View, estimate_cell, unavailable, verdict_cell
 from sapflow.results.analyses import Companion, EstimateResult
 

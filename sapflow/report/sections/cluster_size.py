@@ -11,7 +11,7 @@ from sapflow.report.figures.sizes import bubble_figure, randomisation_figure, si
 from sapflow.report.numbers import ABSENT, Precision, brief, fixed, stated
 from sapflow.report.prose.further import size_words
 from sapflow.report.prose.names import STANDINGS, capital, opening
-from sapflow.report.sections.further import allocations
+from sapflow.report.sections.results.further import allocations
 from sapflow.report.view import View, unavailable, with_interval
 from sapflow.results.analyses import DiagnosticResult
 from sapflow.vocabulary.families import LINKS

@@ -6,7 +6,7 @@ from sapflow.planner.arms import same_arms
 from sapflow.planner.sample_size import powered_sides
 from sapflow.report.content import Block, Column, Paragraph, Row, Table, row
 from sapflow.report.numbers import ABSENT, Precision, brief, fixed, listed, percent, stated
-from sapflow.report.power_figures import power_figures
+from sapflow.report.power.figures import power_figures
 from sapflow.report.prose.writer import Writer
 from sapflow.report.sections.period_assumptions import assumptions_over_time
 from sapflow.report.view import View

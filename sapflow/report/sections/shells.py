@@ -6,13 +6,14 @@ from sapflow.planner.alignment.timing import is_characteristic
 from sapflow.report.content import BLANK, Cell, Column, Row, Table, group, numbered, row
 from sapflow.report.prose.names import Names, capital, opening
 from sapflow.report.prose.verdicts import planned
-from sapflow.report.sections.characteristics import OVERALL
-from sapflow.report.sections.estimates import estimand_heading, results_caption, results_columns
-from sapflow.report.sections.factorial import empty_interactions
-from sapflow.report.sections.main_table import main_table
 from sapflow.report.sections.model_checks import model_check_shells
 from sapflow.report.sections.ordered import distribution_shells
-from sapflow.report.sections.participants import (
+from sapflow.report.sections.results.estimates import estimand_heading, results_caption, results_columns
+from sapflow.report.sections.results.factorial import empty_interactions
+from sapflow.report.sections.results.main_table import main_table
+from sapflow.report.sections.results.several_arms import by_outcome, merged
+from sapflow.report.sections.trial.characteristics import OVERALL
+from sapflow.report.sections.trial.participants import (
     ICC_CAPTION,
     arm_columns,
     by_groups,
@@ -20,9 +21,8 @@ from sapflow.report.sections.participants import (
     icc_columns,
     size_term,
 )
-from sapflow.report.sections.periods import empty_tables
-from sapflow.report.sections.several_arms import by_outcome, merged
-from sapflow.report.sections.tables import planned_tables
+from sapflow.report.sections.trial.periods import empty_tables
+from sapflow.report.sections.trial.tables import planned_tables
 from sapflow.report.view import verdict_cell
 
 

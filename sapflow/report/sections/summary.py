@@ -12,11 +12,11 @@ from sapflow.report.prose.estimands import estimand_sentence, hypothesis_kind, h
 from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital, opening, sentence
 from sapflow.report.prose.periods import design_needs, negative_weights_words, sampling_words
 from sapflow.report.prose.verdicts import stored
-from sapflow.report.sections.compliers import first_stage_words
-from sapflow.report.sections.estimates import caution_words, fallback_words, second_effect_words
-from sapflow.report.sections.factorial import interaction_words
 from sapflow.report.sections.findings import headline_findings
 from sapflow.report.sections.registration import standing
+from sapflow.report.sections.results.compliers import first_stage_words
+from sapflow.report.sections.results.estimates import caution_words, fallback_words, second_effect_words
+from sapflow.report.sections.results.factorial import interaction_words
 from sapflow.report.view import View, verdict_cell
 from sapflow.results.analyses import EstimateResult
 from sapflow.results.trial import AnalysisSetResult, Enrolment

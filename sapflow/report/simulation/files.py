@@ -6,8 +6,8 @@ from sapflow.output import csv_bytes
 from sapflow.report.content import Paragraph, Section, numbered
 from sapflow.report.figures.drawing import as_svg
 from sapflow.report.page import Page, as_html
-from sapflow.report.simulation_figures import simulation_figures
-from sapflow.report.simulation_tables import reading_guide, scenario_blocks, scenario_title
+from sapflow.report.simulation.figures import simulation_figures
+from sapflow.report.simulation.tables import reading_guide, scenario_blocks, scenario_title
 from sapflow.simulation.records import Performance, SimulationResult
 
 FIGURES = "simulation-figures"

@@ -7,13 +7,13 @@ from sapflow.planner.arms import is_plain
 from sapflow.report.content import Block, Cell, Column, Row, Table, group, in_parts, row, under
 from sapflow.report.numbers import ABSENT, Precision, brief, confidence, fixed, listed
 from sapflow.report.prose.names import Names, capital, opening
-from sapflow.report.sections import periods
-from sapflow.report.sections.characteristics import OVERALL, characteristic_rows, indented, share, summaries
 from sapflow.report.sections.findings import icc_cautions
-from sapflow.report.sections.flow import flow_blocks
-from sapflow.report.sections.folding import folded
+from sapflow.report.sections.flow.blocks import flow_blocks
 from sapflow.report.sections.ordered import distribution_blocks
-from sapflow.report.sections.tables import follow_up_table, uptake_blocks
+from sapflow.report.sections.trial import periods
+from sapflow.report.sections.trial.characteristics import OVERALL, characteristic_rows, indented, share, summaries
+from sapflow.report.sections.trial.folding import folded
+from sapflow.report.sections.trial.tables import follow_up_table, uptake_blocks
 from sapflow.report.view import View, unavailable
 from sapflow.results.trial import (
     AnalysisSetResult,

@@ -2,7 +2,7 @@
 
 from sapflow.report.content import Column, row
 from sapflow.report.numbers import ABSENT, brief, fixed, percent, stated
-from sapflow.report.plain_text import columns_of_text, paragraph
+from sapflow.report.terminal.layout import columns_of_text, paragraph
 from sapflow.results.sample_size import PowerResult, PowerRow
 from sapflow.sample_size.words import HEADINGS, answer_keys, remedy
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from sapflow.plan.schema.reporting import StageName
 from sapflow.report.content import Figure
 from sapflow.report.figures.consort import BULLET, Box, Chart, draw
-from sapflow.report.flow_lines import NOUNS, TITLES, Analysis, Line, arm_lines, departure_lines, stage_lines
 from sapflow.report.numbers import brief, counted
 from sapflow.report.prose.names import Names
+from sapflow.report.sections.flow.lines import NOUNS, TITLES, Analysis, Line, arm_lines, departure_lines, stage_lines
 from sapflow.report.view import View
 from sapflow.results.reporting import Stage
 

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from sapflow.report.content import Block, Cell, Figure, Row, Table, group, row
 from sapflow.report.figures.consort import draw
 from sapflow.report.figures.flow import flow_figures
-from sapflow.report.flow_lines import STATED, TITLES, Analysis, main_analyses, stage_lines
 from sapflow.report.numbers import ABSENT, brief
-from sapflow.report.sections.characteristics import group_columns
-from sapflow.report.sections.flow_chart import Charting
+from sapflow.report.sections.flow.chart import Charting
+from sapflow.report.sections.flow.lines import STATED, TITLES, Analysis, main_analyses, stage_lines
+from sapflow.report.sections.trial.characteristics import group_columns
 from sapflow.report.view import View
 from sapflow.results.reporting import Stage
 from sapflow.results.trial import ArmFlow

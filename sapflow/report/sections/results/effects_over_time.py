@@ -6,7 +6,7 @@ from sapflow.report.content import Block, Cell, Column, Row, Table, group, numbe
 from sapflow.report.figures.effects_over_time import Parts, effect_figures
 from sapflow.report.numbers import ABSENT, counted, percent
 from sapflow.report.prose.names import opening
-from sapflow.report.sections.estimates import comparisons, results_caption
+from sapflow.report.sections.results.estimates import comparisons, results_caption
 from sapflow.report.view import View, with_interval
 from sapflow.results.analyses import EstimateResult
 from sapflow.results.over_time import EffectOverTime

@@ -7,11 +7,11 @@ from itertools import groupby
 from sapflow.planner.specs import EstimandSpec
 from sapflow.report.content import BLANK, Cell, Column, Row, Table, group, row
 from sapflow.report.numbers import ABSENT, confidence, fixed, p_value
-from sapflow.report.observed import icc_of, observed_cell, shown_as
 from sapflow.report.prose.estimands import hypothesis_words
 from sapflow.report.prose.mentions import alike_but_for_arm, in_words, outcome_and_population
 from sapflow.report.prose.names import STANDINGS, Names, capital, opening
-from sapflow.report.sections.estimates import caution_words
+from sapflow.report.sections.results.estimates import caution_words
+from sapflow.report.sections.results.observed import icc_of, observed_cell, shown_as
 from sapflow.report.view import View, with_interval
 from sapflow.results.analyses import EstimateResult, SecondEffect
 from sapflow.vocabulary.averages import AVERAGES

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 
 from sapflow.report.content import Block, Column, Paragraph, Row, Table, group, row
-from sapflow.report.flow_lines import STATED
 from sapflow.report.numbers import ABSENT, brief, decimals_for, fixed
 from sapflow.report.prose.names import Names, opening
-from sapflow.report.sections.characteristics import (
+from sapflow.report.sections.flow.lines import STATED
+from sapflow.report.sections.trial.characteristics import (
     characteristic_rows,
     group_columns,
     indented,

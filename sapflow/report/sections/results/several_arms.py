@@ -7,8 +7,8 @@ from sapflow.report.content import Block, Cell, Column, Heading, Paragraph, Row,
 from sapflow.report.figures import forest
 from sapflow.report.prose.mentions import alike_but_for_arm, grouped, interventions
 from sapflow.report.prose.names import Names, opening, sentence
-from sapflow.report.sections import estimates
-from sapflow.report.sections.estimates import Comparison
+from sapflow.report.sections.results import estimates
+from sapflow.report.sections.results.estimates import Comparison
 from sapflow.report.view import View
 
 Comparisons = dict[Comparison, list[str]]  # each with its estimands

@@ -69,10 +69,10 @@ def _by_weasyprint(
 def _by_browser(
     page: Page, html: str, attachments: Mapping[str, bytes], moment: datetime
 ) -> tuple[bytes, set[str], str]:
-    from sapflow.report.browser import SETTING, BrowserFailed, installed_browsers
+    from sapflow.report.pdf.browser import SETTING, BrowserFailed, installed_browsers
 
     try:
-        from sapflow.report.browser_pdf import browser_pdf
+        from sapflow.report.pdf.browser_pdf import browser_pdf
     except ModuleNotFoundError as error:  # in a clone that was updated, and not installed again
         raise NoPdf(f"The PDF was left out, because {error.name} is not installed. Install sapflow again.") from None
 

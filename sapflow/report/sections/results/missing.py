@@ -10,7 +10,7 @@ from sapflow.report.prose.further import COMPLETE_CASES
 from sapflow.report.prose.names import capital
 from sapflow.report.prose.periods import missing_words
 from sapflow.report.prose.writer import Writer
-from sapflow.report.sections.estimates import forest_scale, margins
+from sapflow.report.sections.results.estimates import forest_scale, margins
 from sapflow.report.view import View, estimate_cell
 from sapflow.results.analyses import EstimateResult, MissingData, Shifted
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sapflow.plan.schema.simulation import SimulatedOutcome
 from sapflow.report.content import Cell, Column, Paragraph, Row, Table, group, numbered, row
 from sapflow.report.numbers import ABSENT, brief, counted, decimals_for, fixed, listed, percent, stated
-from sapflow.report.plain_text import columns_of_text, paragraph
+from sapflow.report.terminal.layout import columns_of_text, paragraph
 from sapflow.simulation.records import Measure, Performance, ScenarioResult, SimulationResult, TrueEffect
 
 _PER = {"log": "for each doubling of size", "linear": "for each participant", "threshold": "in large clusters"}

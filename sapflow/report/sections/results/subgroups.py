@@ -6,7 +6,7 @@ from sapflow.planner.specs import EstimandSpec
 from sapflow.report.content import Cell, Column, Row, row
 from sapflow.report.numbers import ABSENT, brief, fixed
 from sapflow.report.prose.names import opening
-from sapflow.report.sections.characteristics import out_of
+from sapflow.report.sections.trial.characteristics import out_of
 from sapflow.report.view import View
 from sapflow.results.analyses import EstimateResult, SubgroupLevel, Subgroups
 from sapflow.results.trial import ArmFlow

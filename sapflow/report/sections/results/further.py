@@ -10,14 +10,14 @@ from sapflow.report.numbers import ABSENT, brief, fixed, listed, p_clause, p_val
 from sapflow.report.prose.design import PROCEDURES
 from sapflow.report.prose.estimands import bounds_words, hypothesis_words
 from sapflow.report.prose.names import capital, opening, sentence
-from sapflow.report.sections.compliers import first_stages
-from sapflow.report.sections.effects_over_time import effects_blocks
-from sapflow.report.sections.estimates import caution_words, forest_scale, margins
-from sapflow.report.sections.factorial import interactions
-from sapflow.report.sections.missing import missing_blocks
 from sapflow.report.sections.ordered import proportionality_blocks
-from sapflow.report.sections.subgroup_cells import contrast_rows, observed_cells, observed_columns, subgroup_notes
-from sapflow.report.sections.tables import harms_table
+from sapflow.report.sections.results.compliers import first_stages
+from sapflow.report.sections.results.effects_over_time import effects_blocks
+from sapflow.report.sections.results.estimates import caution_words, forest_scale, margins
+from sapflow.report.sections.results.factorial import interactions
+from sapflow.report.sections.results.missing import missing_blocks
+from sapflow.report.sections.results.subgroups import contrast_rows, observed_cells, observed_columns, subgroup_notes
+from sapflow.report.sections.trial.tables import harms_table
 from sapflow.report.view import View, unavailable, with_interval
 from sapflow.results.analyses import Conclusion, EstimateResult, Subgroups
 from sapflow.results.base import Numbers

@@ -8,8 +8,8 @@ from datetime import datetime
 from pypdf import PdfReader, PdfWriter
 from pypdf.errors import PyPdfError
 
-from sapflow.report.browser import Browser, BrowserFailed
 from sapflow.report.page import Page, templates
+from sapflow.report.pdf.browser import Browser, BrowserFailed
 
 OLDEST = 131  # the first version that prints in a page's margins, where a blind run is marked
 # A browser draws glyph 0 for a character that no font has. It names the character, unless that is beyond U+FFFF.

@@ -1,0 +1,1 @@
+"""A page as PDF. Start at `engines.as_pdf`."""

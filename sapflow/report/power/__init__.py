@@ -1,0 +1,1 @@
+"""What `sapflow power` prints, draws and writes."""

@@ -1,0 +1,1 @@
+"""The CONSORT flow. Start at `blocks.flow_blocks`."""

@@ -1,0 +1,1 @@
+"""The section “Clusters and participants”: who took part, and what was observed."""

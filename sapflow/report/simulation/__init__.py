@@ -1,0 +1,1 @@
+"""What `sapflow simulate` prints, draws and writes."""
