@@ -94,6 +94,24 @@ def test_a_year_at_school_is_only_mentioned_and_baseline_comes_first(tmp_path):
     assert plan["design"]["period"]["levels"] == ["pre", "midline", "endline"]
 
 
+@pytest.mark.parametrize(("before", "after"), [("PEGS_bl", "PEGS"), ("pain0", "pain_12"), ("pre_bmi", "post_bmi")])
+def test_what_was_measured_at_baseline_too_is_the_likeliest_outcome(tmp_path, before, after):
+    row = np.arange(240)
+    frame = pd.DataFrame({"site": row // 10, "arm": row // 10 % 2, after: row / 7, before: row / 9, "result": row / 3})
+    assert list(drafted(tmp_path, frame)[0]["outcomes"]) == [after]
+
+
+@pytest.mark.parametrize(("most", "hint"), [(1, "`type: time_to_event, time: days`"), (4, "`exposure: days`")])
+def test_strata_and_time_at_risk_are_mentioned_and_not_assumed(tmp_path, most, hint):
+    row = np.arange(240)
+    columns = {"site": row // 10, "stratum": row // 60, "arm": row // 10 % 2, "age_years": row / 3, "days": row / 7}
+    plan, text = drafted(tmp_path, pd.DataFrame(columns | {"falls": row % (most + 1)}))
+    assert hint in text
+    assert "# strata: [stratum]" in text
+    assert plan["design"]["randomisation"] == {"scheme": "simple"}
+    assert list(plan["outcomes"]["falls"]) == ["type"]
+
+
 class Terminal(io.StringIO):
     def isatty(self):
         return True

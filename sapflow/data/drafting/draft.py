@@ -13,7 +13,7 @@ _PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*|0|[1-9][0-9]*")
 _YAML_WORDS = {"null", "true", "false", "yes", "no", "on", "off", "y", "n"}  # which other programs read otherwise
 
 _OPENING = """\
-# A draft, made from the columns of the data. Check each line marked GUESS, and fill in each marked CHOOSE.
+# Made from the columns of the data. Read each line marked GUESS or CHECK, and fill in each marked CHOOSE.
 sapflow: 1
 draft: true  # Remove this line when you have checked the rest. Until then, reports are marked and `lock` refuses.
 title: Untitled trial  # Give the trial's title.
@@ -31,6 +31,10 @@ estimators:
     method: {method}
     # adjust: []  # Covariates from above; include any that randomisation was stratified by.
 """
+_DURATION_HINTS = {
+    "count": "if {0} is the person-time, add `exposure: {0}` above, to compare rates.",
+    "binary": "if {0} is the time to this event or to censoring, write `type: time_to_event, time: {0}` above.",
+}
 _MOST_RIVALS = 5
 
 
@@ -97,6 +101,11 @@ def _design(roles: Roles) -> Iterator[str]:
     yield from _period(roles)
     yield "  randomisation:"
     yield "    scheme: simple  # GUESS: or stratified or matched_pairs, with `strata`; or constrained, with `space`."
+    if roles.stratum:
+        name = scalar(_key(roles.stratum))
+        yield (
+            f"    # strata: [{name}]  # CHECK: if these were the strata or pairs, use this, its covariate and `scheme`."
+        )
     yield "    # probability: 0.5  # Of the intervention."
 
 
@@ -122,10 +131,12 @@ def _variables(roles: Roles) -> Iterator[str]:
         guessed = "that this is the outcome, and its type." + _rivals(roles, "outcome", " It could also be")
         entry = _entry(outcome, f"type: {outcome.outcome_type}")
         yield f"  {entry}  # GUESS: {'its type.' if 'outcome' in roles.answered else guessed}"
+        if roles.duration and (hint := _DURATION_HINTS.get(outcome.outcome_type or "")):
+            yield f"  # CHECK: {hint.format(scalar(roles.duration.name))}"
     yield ""
     yield "covariates:  # GUESS: the other columns. Remove the # from those that you need, or move them to `outcomes`."
     for guess in roles.others:
-        level = "cluster" if roles.cluster and guess.constant_within(roles.cluster) == 1 else "participant"
+        level = "cluster" if roles.is_of_clusters(guess) else "participant"
         if guess.type:
             yield f"  # {_entry(guess, f'type: {guess.type}, level: {level}')}"
     if untyped := [scalar(guess.name) for guess in roles.others if not guess.type]:

@@ -1,6 +1,7 @@
 """What the words of a column's name, of its label and of its values suggest."""
 
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 
 from sapflow.data.words import unaccented
@@ -44,7 +45,11 @@ OUTCOME: Hints = (
     (2, r"outcome|response|result|endpoint|primary|y"),
     (1, r"post|follow\w*|fu|score"),
 )
-STRATUM: Hints = ((-1, r"size|mean|time|length"), (1, _STRATUM))
+STRATUM: Hints = ((-1, r"size|mean|time|length"), (2, r"strat(um|a)|pair|block"), (1, _STRATUM))
+DURATION: Hints = (
+    (-1, r"age\w?|birth|education|school(ing)?"),
+    (1, r"(person|p|fu|surv)?(years|yrs|months|weeks|days|time)|exposure|offset"),
+)
 
 # Of a column's values.
 ARM_VALUE: Hints = ((3, r"control|ctrl|usual|placebo|wait\w*|comparison|comparator|intervention|treatment|tau|soc"),)
@@ -55,6 +60,8 @@ CONTROL_VALUE: Hints = (
 EARLY_VALUE: Hints = ((2, r"base(line)?|bl|pre|before"), (-1, r"end(line)?|final|post|after"))
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
+_AT_BASELINE = re.compile(r"^(bl|base(line)?|pre)[\W_]*|[\W_]*(bl|base(line)?|pre|t0|(?<![0-9])0)$", re.IGNORECASE)
+_LATER = re.compile(r"^(post|fu)[\W_]+|[\W_]+(post|fu|t?[1-9][0-9]?)$", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?<=\w\w)(id|no|num|number|code|name)$")
 
 
@@ -68,3 +75,10 @@ def _points(hints: Hints, text: str) -> int:
     words = {word.casefold() for word in _WORD.findall(text[:200])} | set(re.findall(r"[a-z]+", unaccented(text[:200])))
     words |= {_NUMBERED.sub("", word) for word in words}  # `clusterid` says `cluster`
     return next((points for points, pattern in hints if any(re.fullmatch(pattern, word) for word in words)), 0)
+
+
+def measured_again(header: Sequence[str]) -> set[str]:
+    """The columns that have a twin at baseline: `pain` or `pain_12`, beside `pain_bl`."""
+    earlier = {name: _AT_BASELINE.sub("", name).casefold() for name in header if len(name) < 100}
+    stems = {stem for name, stem in earlier.items() if stem != name.casefold() and len(stem) > 2}
+    return {name for name in earlier if _LATER.sub("", name).casefold() in stems}

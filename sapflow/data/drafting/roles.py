@@ -9,6 +9,8 @@ from sapflow.data.drafting.questions import Ask
 from sapflow.data.readers.table import Table
 from sapflow.vocabulary.designs import DesignType
 
+_REPEATED = 3  # the points for an outcome that was also measured at baseline; a clear name has 2
+
 
 @dataclass
 class Roles:
@@ -22,6 +24,8 @@ class Roles:
     baseline: bool | None = None  # whether the first period is; None where nothing says
     id: tuple[Guess, ...] = ()
     outcome: Guess | None = None
+    duration: Guess | None = None  # perhaps the outcome's person-time, or the time to it
+    stratum: Guess | None = None  # perhaps of the randomisation
     others: list[Guess] = field(default_factory=list)
     estimand: dict[str, str] = field(default_factory=dict)  # only ever what the user chose
     rivals: dict[str, list[Guess]] = field(default_factory=dict)  # by role, the other columns that could have it
@@ -30,6 +34,9 @@ class Roles:
     @property
     def cohort(self) -> bool:
         return bool(self.id) and not tell_rows_apart(*self.id)
+
+    def is_of_clusters(self, column: Guess) -> bool:
+        return self.cluster is not None and column.constant_within(self.cluster) == 1
 
 
 def guess_roles(table: Table, ask: Ask | None = None) -> Roles:
@@ -49,6 +56,7 @@ class _Guesser:
             self._time(layout)
         roles.id = self._candidates.people(layout, roles.period)
         self._outcome()
+        self._stratum_and_duration()
         if self._ask and roles.outcome:
             for key, question in questions.of_estimand(roles.outcome.outcome_type).items():
                 if answer := self._ask(question):
@@ -100,14 +108,24 @@ class _Guesser:
         rest = [each for each in self._columns if each not in (roles.cluster, roles.arm, roles.period, *roles.id)]
         measured = [each for each in rest if each.type in ("continuous", "binary")]
         likely = [each for each in measured if each.seems(names.PERSON) <= 0 or each.distinct <= len(each.codes) / 2]
+        repeated = names.measured_again([each.name for each in rest])
 
         def points(each: Guess) -> tuple[int, bool]:
-            return each.seems(names.OUTCOME), not (roles.cluster and each.constant_within(roles.cluster) == 1)
+            named = each.seems(names.OUTCOME)
+            return named + _REPEATED * (named >= 0 and each.name in repeated), not roles.is_of_clusters(each)
 
         ranked = sorted(likely, key=points)[::-1]  # Among equals, the last: outcomes tend to follow covariates.
         roles.rivals["outcome"] = ranked[1:]
         roles.outcome = self._column("outcome", next(iter(ranked), None), measured)
         roles.others = [each for each in rest if each is not roles.outcome]
+
+    def _stratum_and_duration(self) -> None:
+        """These are only mentioned: the data cannot show how clusters were randomised, or which effect is wanted."""
+        roles = self._roles
+        strata = (each for each in roles.others if each.seems(names.STRATUM) > 1 and roles.is_of_clusters(each))
+        roles.stratum = next((each for each in strata if each.distinct > 1), None)
+        times = (each for each in roles.others if each.type == "continuous" and each.seems(names.DURATION) > 0)
+        roles.duration = next((each for each in times if each.known[0] >= 0), None)
 
     def _column(self, role: str, guess: Guess | None, possible: list[Guess]) -> Guess | None:
         if not (self._ask and possible):
