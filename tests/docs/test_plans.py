@@ -73,6 +73,14 @@ def test_a_plan_locks_and_runs(kind, tmp_path):
     assert {(each.status, each.registration) for each in outcomes} == {("ok", "pre_specified")}
 
 
+@pytest.mark.parametrize("kind", ["stepped_wedge", "time_to_event"])
+def test_a_plan_is_not_told_to_state_what_it_states(kind, tmp_path):
+    findings = sapflow.check(sapflow.init(tmp_path, template=kind)).findings
+    stated = [each for each in findings if each.message.endswith("The plan states this.")]
+    assert stated
+    assert not [each.fix for each in stated if "assumes" in each.fix]
+
+
 def test_the_hook_picks_plans_and_leaves_other_files():
     (hook,) = yaml.safe_load((ROOT / ".pre-commit-hooks.yaml").read_text())
     plans = ["plan.yaml", "a/sap.yml", "trial.plan.yaml", "analysis_plan.yaml", "plans/rates.yaml"]

@@ -231,6 +231,8 @@ _NEEDS: Mapping[Need, tuple[Rule, str]] = {
     "linear_trend": (MEAN_MODEL, "Any other change over time is taken for an effect of the intervention."),
 }
 _NO_EDIT = "sapflow has no aligned estimator for this estimand and design. Change the estimand, or waive the rule."
+_STATE = "No estimator of this estimand avoids it. State `assumes: [{}]`."
+_STATED = "None is needed. Give this assumption wherever the result is reported."
 
 
 def check(resolved: Resolved) -> Iterator[Finding]:
@@ -347,11 +349,11 @@ def _need(resolved: Resolved, name: str, need: Need, fix: str) -> Finding:
         lacking.append("add an aligned estimator with `role: sensitivity`")
     if not lacking:
         message += " The plan states this" + ("." if unavoidable else ", and has an aligned estimator to compare with.")
-    if unavoidable and not target.mismatches:
-        fix = f"No estimator of this estimand avoids it. State `assumes: [{assumption}]`."
+    if need in OF_THE_ESTIMAND or (unavoidable and not target.mismatches):
+        # A rule that also serves avoidable needs offers an edit, which would not help here.
+        fix = rule.fix if need in OF_THE_ESTIMAND and rule is not ONE_EFFECT else _STATE.format(assumption)
+        fix = fix if lacking else _STATED
     elif not target.mismatches and fix != _NO_EDIT:
         fix += f" Or keep it, and {' and '.join(lacking) or 'report the two together'}."
-    if need in OF_THE_ESTIMAND:
-        fix = rule.fix
     where = ("estimators", name, "adjust" if need in ("pair_terms", "later_covariate") else "method")
     return rule.finding(where, name, message, fix, "warning" if lacking else "note")
