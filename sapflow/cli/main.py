@@ -50,7 +50,7 @@ def _parsed(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="sapflow",
         description="Executable analysis plans for cluster-randomised trials.",
-        epilog=_STATUSES,
+        epilog=f"To try it: sapflow init trial. {_STATUSES}",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"sapflow {__version__}")
@@ -61,6 +61,8 @@ def _parsed(words: list[str]) -> argparse.Namespace:
             module = import_module(f"sapflow.cli.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
+    if not words:
+        parser.exit(2, parser.format_help())
     return parser.parse_args(words)
 
 

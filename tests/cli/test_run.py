@@ -69,6 +69,12 @@ def test_every_command_has_help_and_a_public_function(command, capsys):
     assert callable(getattr(sapflow, "render_report" if command == "report" else command))
 
 
+def test_with_no_command_the_commands_are_listed(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([])
+    assert set(COMMANDS) <= set(capsys.readouterr().err.split())
+
+
 @pytest.mark.parametrize("example", ["sedation", "care_homes"])
 def test_an_example_runs_and_its_script_makes_its_data(example):
     folder = bundled("examples") / example

@@ -61,7 +61,7 @@ def _message(detail: ErrorDetails) -> str:
             return "This list is too short. Give both values."
         field = next((block.model_fields.get(key) for block in _blocks_at(detail["loc"][:-1])), None)
         choices = ", ".join(_words(field.annotation)) if field else ""
-        about = f" {field.description}" if field and field.description else ""
+        about = _as_sentence(field.description) if field and field.description else ""
         return f"The key `{key}` is missing.{about} " + (f"Add it, as one of: {choices}." if choices else "Add it.")
     if kind == "value_error":
         return str(context["error"])
@@ -78,6 +78,13 @@ def _message(detail: ErrorDetails) -> str:
         least = kind == "too_short"
         return f"Give at {'least' if least else 'most'} {context['min_length' if least else 'max_length']} here."
     return f"Found {_shown(found)}. {detail['msg'].replace('Input should', 'It must')}."
+
+
+def _as_sentence(description: str) -> str:
+    """The schema describes most keys by a phrase, such as "The kind of outcome."."""
+    return (
+        f" {description}" if description.startswith("It ") else f" It gives {description[0].lower()}{description[1:]}"
+    )
 
 
 def _key_advice(key: str, value: Any, valid: list[str]) -> str:

@@ -86,7 +86,7 @@ class Hypothesis(Block):
 class Estimand(Block):
     """A treatment effect that the trial is to estimate."""
 
-    outcome: Name = Field(description="One of `outcomes`.")
+    outcome: Name = Field(description="A name from `outcomes`.")
     effect: Effect = Field(
         description="It says whether the arms are compared as wholes (marginal), or within each cluster and then "
         "averaged."
@@ -241,7 +241,7 @@ class Modelling(Block):
 class Estimator(Modelling):
     """A way to estimate an estimand."""
 
-    estimand: Name = Field(description="One of `estimands`.")
+    estimand: Name = Field(description="A name from `estimands`.")
     method: Keyword[MethodName] = Field(description="The estimator.")
     role: Literal["primary", "sensitivity", "supplementary"] = Field(
         "primary", description="Each estimand has one primary estimator. Give its others another role."
@@ -289,7 +289,7 @@ class Estimator(Modelling):
 class Diagnostic(Modelling):
     """A test for informative cluster size."""
 
-    outcome: Name = Field(description="One of `outcomes`.")
+    outcome: Name = Field(description="A name from `outcomes`.")
     test: Keyword[TestName] = Field(description="The test.")
     population: Name | None = Field(None, description="One of `populations`. Default: everyone.")
     intervention: OneOrMore | None = Field(

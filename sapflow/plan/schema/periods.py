@@ -15,7 +15,7 @@ class Period(Block):
 
     column: Name = Field(description="The column that holds the period.")
     levels: Several[Name] = Field(min_length=2, max_length=200, description="Its values, in time order.")
-    sampling: Literal["cohort", "cross_sectional"] = Field(description="The same people in each period, or new ones.")
+    sampling: Literal["cohort", "cross_sectional"] = Field(description="It says whether people recur or are new.")
     baseline: Several[Name] = Field((), description="In a parallel trial, the periods in which nobody is treated.")
     labels: dict[Name, Text] = Field({}, description="What the report calls each period.")
     schedule: Several[Name] | None = Field(

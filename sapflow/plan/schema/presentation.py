@@ -21,7 +21,7 @@ class ReportOptions(Block):
 class Contributor(Block):
     """Someone who answers for the plan."""
 
-    role: Name = Field(description="Such as senior statistician.")
+    role: Name = Field(description="The role, such as senior statistician.")
     name: Text | None = Field(None, description="Left blank in the document if not given.")
     affiliation: Text | None = Field(None, description="The institution or unit.")
     signs: bool = Field(True, description="Whether the signature block has a line for them.")
