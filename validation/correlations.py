@@ -1,6 +1,6 @@
 """Bias and coverage of the correlations that describe a trial over time, in simulated cohorts.
 
-    python validation/correlations.py [TRIALS]
+    python -m validation.correlations [TRIALS]
 
 Each trial has 24 clusters of 5 to 25 people, who are seen in 3 periods.
 """
@@ -30,7 +30,8 @@ def simulated(rng: np.random.Generator) -> Rows:
 
 if __name__ == "__main__":
     rng, trials = np.random.default_rng(1), int(sys.argv[1]) if sys.argv[1:] else 400
-    found = [correlations(simulated(rng), ["cluster", "cluster_period", "participant"], 0.05)[0] for _ in range(trials)]
+    levels = ["cluster", "cluster_period", "participant"]
+    found = [correlations(simulated(rng), levels, "normal", 0.05)[0] for _ in range(trials)]
     for name, truth in TRUTH.items():
         covered = [each[name].low <= truth <= each[name].high for each in found if each[name].low is not None]
         mean = np.mean([each[name].estimate for each in found])

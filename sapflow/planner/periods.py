@@ -47,7 +47,13 @@ def correlation_model(design: Design) -> str:
         when = "each time since switching" if design.kind.switches == "once" else "each period"
         terms = f"a mean for each period, an effect for {when}"
     intercepts = listed(name for name, present in levels.items() if present)
-    return f"a linear mixed model (REML) with {terms} and random intercepts for {intercepts}"
+    model = f"a linear mixed model (REML) with {terms} and random intercepts for {intercepts}"
+    if design.subcluster:
+        return f"{model}, with jackknife intervals on Fisher’s scale"
+    return (
+        f"{model}. The ICC has an F interval from the means of the cluster-periods, and the other correlations have "
+        "jackknife intervals on Fisher’s scale"
+    )
 
 
 def planned_sequences(design: Design) -> dict[str, str]:

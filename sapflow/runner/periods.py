@@ -151,7 +151,8 @@ def _correlations(plan: TrialSpec, trial: Trial, wanted: AnalysisSet) -> Correla
     )
     try:
         rows = variance_rows(plan, trial, wanted)
-        found, notes = correlations(rows, levels_of(trial), plan.alpha)
+        distribution = plan.outcomes[wanted.outcome].kind.family.distribution
+        found, notes = correlations(rows, levels_of(trial), distribution, plan.alpha)
     except NothingToCompute as error:
         return scope.model_copy(update={"status": "skipped", "reason": str(error)})
     except FitError:  # Its advice is for a model that the plan chose.
@@ -163,5 +164,5 @@ def _correlations(plan: TrialSpec, trial: Trial, wanted: AnalysisSet) -> Correla
         if (each := found.get(kind))
     }
     left_out = "each cluster" if rows.clusters <= MOST_REFITS else f"each of {MOST_REFITS} groups of clusters"
-    method = f"{correlation_model(plan.design)}, with jackknife intervals on Fisher’s scale that leave out {left_out}"
+    method = f"{correlation_model(plan.design)} that leave out {left_out}"
     return scope.model_copy(update={"estimates": estimates, "method": method, "notes": notes})

@@ -10,17 +10,18 @@ PERIODS = {"period": {"column": "visit", "levels": ["0", "1"], "sampling": "cros
 
 
 @pytest.mark.parametrize(
-    ("outcome", "clusters", "spread", "design", "doubt"),
+    ("outcome", "clusters", "spread", "design", "doubts"),
     [
-        ("falls", 40, 1.0, {}, "concentrated in a few clusters"),
-        ("falls", 40, 0.0, {}, None),
-        ("score", 40, 1.0, {}, None),
-        ("score", 8, 0.5, PERIODS, "fewer than 100 clusters"),
-        ("score", 100, 0.5, PERIODS, None),
-        ("cured", 100, 0.5, PERIODS, "as rare as these"),
+        ("falls", 40, 1.0, {}, ["the ICC of 'falls' is often too narrow where events may be concentrated"]),
+        ("falls", 40, 0.0, {}, []),
+        ("score", 40, 1.0, {}, []),
+        ("score", 8, 0.5, PERIODS, ["between periods of 'score' is often too narrow with fewer than 100 clusters"]),
+        ("score", 8, 0.5, {"subcluster": "visit"}, ["the ICC of 'score' is often too narrow with fewer than 100"]),
+        ("score", 100, 0.5, PERIODS, []),
+        ("cured", 100, 0.5, PERIODS, ["concentrated in a few clusters", "as rare as these"]),
     ],
 )
-def test_the_note_and_its_place_in_the_report(small_plan, tmp_path, outcome, clusters, spread, design, doubt):
+def test_the_note_and_its_place_in_the_report(small_plan, tmp_path, outcome, clusters, spread, design, doubts):
     rng, site = np.random.default_rng(0), np.repeat(np.arange(clusters), 40)
     level = rng.normal(0, spread, clusters)[site]
     data = pd.DataFrame({"site": site, "arm": np.where(site % 2, "new", "usual"), "visit": np.arange(len(site)) % 2})
@@ -28,6 +29,7 @@ def test_the_note_and_its_place_in_the_report(small_plan, tmp_path, outcome, clu
     data = data.assign(cured=1 * (rng.logistic(level) > 3), age=data.score, sex=data.visit, beds=site, region="north")
     plan = small_plan(design=design, estimands={"main": {"outcome": outcome}})
     results = sapflow.run(plan, data, out=tmp_path / "out", formats=["html"] if clusters == 8 else ["json"])
-    assert [doubt in each.message for each in results.findings if each.rule == "RUN013"] == [True] * bool(doubt)
+    notes = [each.message for each in results.findings if each.rule == "RUN013"]
+    assert all(doubt in note for doubt, note in zip(doubts, notes, strict=True))
     if clusters == 8:
-        assert "▲\xa0The interval for the ICC" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+        assert "▲\xa0The interval for the" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

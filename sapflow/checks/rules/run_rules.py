@@ -128,11 +128,11 @@ NARROW_ICC = Rule(
     "icc-interval-too-narrow",
     "note",
     "In simulated trials, the 95% interval of an ICC covers less than 93% where events are concentrated in a few of "
-    "many clusters; and over periods or with subclusters, where clusters are fewer than 100 or events are rare. The "
-    "intervals of the effects do not rest on it.",
+    "many clusters. So do the jackknife intervals of the correlation between periods, and of an ICC with subclusters, "
+    "where clusters are fewer than 100 or events are rare. The intervals of the effects do not rest on these.",
     "Report the interval as approximate: sapflow has none that does better. To plan another trial, allow for an ICC "
     "above its upper limit.",
-    "The ICC of a stepped wedge with 12 clusters.",
+    "The ICC of a rare event in 100 clusters.",
     "The ICC of a measurement in a parallel trial.",
 )
 WEAK_INSTRUMENT = Rule(

@@ -128,7 +128,7 @@ def description_words(w: Writer, method: str | None) -> str:
     design = w.plan.design
     correlations = (
         f"The correlations within clusters {w.were} estimated on each outcome’s own scale, by "
-        f"{method or correlation_model(design) + ', with jackknife intervals'}."
+        f"{method or correlation_model(design)}."
     )
     if not design.period:
         return correlations

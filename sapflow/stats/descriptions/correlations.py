@@ -8,8 +8,9 @@ A linear mixed model gives the variances c (cluster), p (cluster-period), s (sub
 
 The cluster autocorrelation is c / (c + p), and the individual autocorrelation i / (i + e).
 
-Intervals are by the jackknife on Fisher's scale for groups of k, z = log((1 + (k - 1) r) / (1 - r)), on which the
-variance of an estimate hardly depends on r.
+Without subclusters, the ICC within a period has the F interval of `icc`, from the cells' means. The other intervals are
+by the jackknife on Fisher's scale for groups of k, z = log((1 + (k - 1) r) / (1 - r)), on which the variance of an
+estimate hardly depends on r.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,12 +18,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sapflow.errors import FitError
+from sapflow.errors import FitError, NothingToCompute
 from sapflow.stats.arrays import Floats
+from sapflow.stats.descriptions.icc import Groups, icc_limits
 from sapflow.stats.inference.intervals import interval, jackknife_estimate
-from sapflow.stats.models.nested.levels import Rows
+from sapflow.stats.models.nested.levels import Rows, one_of_each
 from sapflow.stats.models.nested.linear import fit_linear
 from sapflow.stats.numerics.omission import Omission
+from sapflow.vocabulary.families import Distribution
 
 MOST_REFITS = 40  # With more clusters, each refit leaves out several.
 
@@ -60,7 +63,9 @@ class Estimated:
     high: float | None = None
 
 
-def correlations(rows: Rows, levels: Sequence[str], alpha: float) -> tuple[dict[str, Estimated], list[str]]:
+def correlations(
+    rows: Rows, levels: Sequence[str], distribution: Distribution, alpha: float
+) -> tuple[dict[str, Estimated], list[str]]:
     """By the keys of SHARES, with notes. `levels` are the random intercepts that the design has."""
     fit = fit_linear(rows, levels)
     variances = {name: np.array([value]) for name, value in fit.variances.items()}
@@ -69,15 +74,38 @@ def correlations(rows: Rows, levels: Sequence[str], alpha: float) -> tuple[dict[
         refits = fit.refit(Omission.of_units(np.arange(rows.clusters) % MOST_REFITS)).components
     except FitError:
         refits = None
-        notes.append("There are no intervals, because the model cannot be fitted without each cluster in turn.")
+        notes.append("There are no jackknife intervals, because the model cannot be fitted without each cluster.")
     found = {}
     for name, share in SHARES.items():
         if set(share.needs) <= set(variances) and not np.isnan(estimate := share.of(variances).item()):
             found[name] = Estimated(estimate)
-            if refits and not share.out_of:
+            if name == "within_period" and "subcluster" not in levels:
+                try:
+                    low, high = icc_limits(_cells(rows, distribution, fit.variances), alpha)
+                    found[name] = Estimated(estimate, min(low, estimate), max(high, estimate))
+                except NothingToCompute:
+                    notes.append("The ICC has no interval, because too few cells are alike, or they vary too little.")
+            elif refits and not share.out_of:
                 size = _group_size(rows, name)
                 found[name] = _with_interval(estimate, share.of(refits), size, alpha)
     return found, notes
+
+
+def _cells(rows: Rows, distribution: Distribution, variances: Mapping[str, float]) -> Groups:
+    cell = rows.groups("cluster_period")
+    size, first = np.bincount(cell, rows.weight).astype(float), one_of_each(cell)
+    means = np.bincount(cell, rows.count * rows.y) / size
+    cluster, person = rows.cluster[first], variances.get("participant", 0.0)
+    return Groups(
+        size,
+        means,
+        arm=np.unique(rows.design[first], axis=0, return_inverse=True)[1].ravel(),
+        observations=float(rows.count.sum()),
+        squares_within=float(rows.weight @ (rows.y / rows.exposure - means[cell]) ** 2),
+        distribution=distribution,
+        others=np.bincount(cluster)[cluster] - 1,
+        persistence=person and person / (person + variances["residual"]),
+    )
 
 
 def _group_size(rows: Rows, name: str) -> float:

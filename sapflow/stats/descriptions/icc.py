@@ -9,6 +9,10 @@ makes it far more variable, so its log is first shrunk by the ratio of the two s
 
 The estimate that belongs with it is the r at which the pivot is 1 (Paule and Mandel 1982). The estimate by analysis of
 variance weights clusters by n_j instead, and with unequal sizes can lie at one end of the interval.
+
+Over periods the same pivot is made from the cells. A cluster's cells are correlated, so its squares count for less.
+With T of them, correlated by q, the degrees of freedom are divided by 1 + (T - 1) q^2 (Satterthwaite). Here q is the
+most that r allows, which is where the cluster's level never changes.
 """
 
 from dataclasses import dataclass
@@ -18,8 +22,9 @@ import numpy as np
 from scipy import special
 
 from sapflow.errors import NothingToCompute
-from sapflow.stats.arrays import Floats
+from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.sample import Sample
+from sapflow.vocabulary.families import Distribution
 from sapflow.vocabulary.outcomes import OUTCOME_KINDS
 
 METHOD = "analysis of variance within arms, with an F interval that allows for unequal cluster sizes"
@@ -44,9 +49,40 @@ class Iccs:
     by_size: Icc
 
 
+@dataclass(frozen=True)
+class Groups:
+    """The clusters, or the cells, within which observations are correlated."""
+
+    size: Floats  # with person-time, in units of its mean
+    means: Floats
+    arm: Ints  # equal for the groups that have one expected mean
+    observations: float
+    squares_within: float
+    distribution: Distribution
+    others: Ints | int = 0  # the other cells of each one's cluster
+    persistence: float = 0.0  # in a cohort, the individual autocorrelation
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Groups":
+        mean_time = sample.frequency @ sample.exposure / sample.frequency.sum()
+        time, means = sample.exposure / mean_time, sample.means * mean_time
+        squares = float(sample.frequency * time @ (sample.y / time - means[sample.cluster]) ** 2)
+        distribution = OUTCOME_KINDS[sample.outcome.kind].family.distribution
+        size = sample.totals(sample.frequency * time)
+        return cls(size, means, sample.arm.astype(int), float(sample.frequency.sum()), squares, distribution)
+
+
+def icc_limits(groups: Groups, alpha: float) -> tuple[float, float]:
+    anova = _Anova(groups)
+    if anova.within <= (1e-10 * np.abs(anova.means).max()) ** 2:
+        raise NothingToCompute("The outcome does not vary within any cluster’s period.")
+    found = _with_interval(anova, _paule_mandel(anova), alpha, WEIGHTED_METHOD)
+    return found.low, found.high
+
+
 def icc(sample: Sample, alpha: float) -> Iccs:
     """With person-time, the correlation is between participants who are each followed for the mean time."""
-    anova = _Anova(sample if sample.clustered.all() else sample.of_clusters(sample.clustered))
+    anova = _Anova(Groups.of(sample if sample.clustered.all() else sample.of_clusters(sample.clustered)))
     between = float(anova.squares(np.zeros((1, 1))).sum()) / anova.between_df
     rounding = (1e-10 * np.abs(anova.means).max()) ** 2
     if anova.within <= rounding:
@@ -79,21 +115,16 @@ def _paule_mandel(anova: "_Anova") -> float:
 class _Anova:
     """Arrays that depend on the ratio r / (1 - r) have a row for each ratio and a column for each cluster."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.distribution = OUTCOME_KINDS[sample.outcome.kind].family.distribution
-        mean_time = sample.frequency @ sample.exposure / sample.frequency.sum()
-        time = sample.exposure / mean_time
-        self.size, self.means = sample.totals(sample.frequency * time), sample.means * mean_time
-        self.in_arm = 1.0 * (sample.arm[:, None] == np.unique(sample.arm))
-        self.within_df = float(sample.frequency.sum() - sample.clusters)
-        self.between_df = sample.clusters - self.in_arm.shape[1]
+    def __init__(self, groups: Groups) -> None:
+        self.groups, self.size, self.means = groups, groups.size, groups.means
+        self.in_arm = 1.0 * (groups.arm[:, None] == np.unique(groups.arm))
+        self.within_df = groups.observations - len(self.size)
+        self.between_df = len(self.size) - self.in_arm.shape[1]
         if self.within_df < 1:
             raise NothingToCompute("Every cluster has one row, so variation within clusters cannot be estimated.")
         if self.between_df < 1:
             raise NothingToCompute("No arm has two clusters, so variation between clusters cannot be estimated.")
-        self.within = float(
-            sample.frequency * time @ (sample.y / time - self.means[sample.cluster]) ** 2 / self.within_df
-        )
+        self.within = groups.squares_within / self.within_df
         concentration = np.sum(self.size**2 @ self.in_arm / (self.size @ self.in_arm))
         self.typical_size = float(self.size.sum() - concentration) / self.between_df
 
@@ -114,21 +145,25 @@ class _Anova:
     def tail(self, correlations: Floats) -> Floats:
         """The chance, under each correlation, of a pivot below the one observed."""
         ratio, pivot = (correlations / (1 - correlations))[:, None], self.pivot(correlations)
-        match self.distribution:
+        others, persistence = self.groups.others, self.groups.persistence
+        between_cells = (persistence + self.size * ratio) / (1 + self.size * ratio)
+        between_df = self.between_df / np.mean(1 + others * between_cells**2, axis=1)
+        within_df = self.within_df / np.mean(1 + others * persistence**2)
+        match self.groups.distribution:
             case "normal":
                 pass
             case "poisson" | "negative_binomial":
-                pivot **= self._shrinkage(ratio, binary=False)
+                pivot **= self._shrinkage(ratio, between_df, binary=False)
             case "binomial":
-                pivot **= self._shrinkage(ratio, binary=True)
+                pivot **= self._shrinkage(ratio, between_df, binary=True)
             case _:
-                assert_never(self.distribution)
-        return np.asarray(special.fdtr(self.between_df, self.within_df, pivot))
+                assert_never(self.groups.distribution)
+        return np.asarray(special.fdtr(between_df, within_df, pivot))
 
-    def _shrinkage(self, ratio: Floats, binary: bool) -> Floats:
+    def _shrinkage(self, ratio: Floats, df: Floats, binary: bool) -> Floats:
         """The standard deviation of the log of a log-normal pivot for normal outcomes, over that for these."""
-        normal = np.log1p(2 / self.between_df)
-        skewed = np.log1p(np.maximum(2, self._relative_variance(ratio, binary) * len(self.size)) / self.between_df)
+        normal = np.log1p(2 / df)
+        skewed = np.log1p(np.maximum(2, self._relative_variance(ratio, binary) * len(self.size)) / df)
         return np.asarray(np.sqrt(normal / skewed))
 
     def _relative_variance(self, ratio: Floats, binary: bool) -> Floats:
