@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: demo test test-lowest lint bench validate validate-r
+.PHONY: demo test test-lowest lint bench validate validate-opinion validate-r
 
 demo: $(VENV)/installed
 	$(BIN)/sapflow run examples/sedation/plan.yaml --out results
@@ -32,7 +32,11 @@ bench: $(VENV)/installed-dev
 validate: $(VENV)/installed-dev
 	$(BIN)/python -m validation
 
-# Needs R: see docs/second-opinion.md. Other plans than the examples: make validate-r PLANS='mine/*.yaml'
+# These two take the examples, or other plans: make validate-r PLANS='mine/*.yaml'
+validate-opinion: $(VENV)/installed-dev
+	$(BIN)/python -m validation.second_opinion $(PLANS)
+
+# Needs R: see docs/second-opinion.md.
 validate-r: $(VENV)/installed-dev
 	$(BIN)/python -m validation.r_script $(PLANS)
 

@@ -24,6 +24,11 @@ def plan(**blocks: Any) -> Resolved:
     return resolve(json.dumps(base | blocks).encode(), Path("validation.yaml"))
 
 
+def plans_named(arguments: Sequence[str]) -> list[Path]:
+    """By default, the examples."""
+    return [Path(each) for each in arguments] or sorted(Path("examples").glob("*/plan.yaml"))
+
+
 def estimand(average: str, scale: str = "difference", effect: str = "marginal") -> dict[str, str]:
     return {"outcome": "y", "effect": effect, "average": average, "scale": scale}
 

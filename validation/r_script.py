@@ -18,7 +18,7 @@ from pathlib import Path
 import sapflow
 from sapflow.api.export import export_to_r
 from sapflow.vocabulary.measures import MEASURES
-from validation.common import JOBS
+from validation.common import JOBS, plans_named
 
 TOLERANCE = 0.01  # of a standard error
 
@@ -60,8 +60,7 @@ def _all_of(plan: Path) -> list[tuple[str, str]]:
 
 
 def main() -> int:
-    plans = [Path(each) for each in sys.argv[1:]] or sorted(Path("examples").glob("*/plan.yaml"))
-    total = Counter[str]()
+    plans, total = plans_named(sys.argv[1:]), Counter[str]()
     with ProcessPoolExecutor(JOBS) as pool:
         for plan, found in zip(plans, pool.map(_all_of, plans), strict=True):
             total += (count := Counter(verdict for verdict, _ in found))

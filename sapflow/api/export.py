@@ -38,6 +38,5 @@ def export_to_r(plan: str | os.PathLike[str], out: Path, data: Path | None = Non
         script, left_empty = r_script(resolved.spec, files, trial.findings if trial else ())
     except NotExpressed as reason:
         raise SapflowError(f"{plan} cannot be written in R: {reason}. Save the data plainly, as CSV.") from None
-    out.mkdir(parents=True, exist_ok=True)
     write_file(out / "analysis.R", script.encode(), protect=[resolved.source.path, *inputs.values()])
     return out / "analysis.R", left_empty

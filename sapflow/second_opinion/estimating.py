@@ -93,7 +93,9 @@ def _certain(plan: TrialSpec, estimator: EstimatorSpec, rows: pd.DataFrame) -> p
     ]
     if estimator.model == "cluster_summary":
         groups = [each for each in groups if each.groupby(rows["cluster"]).nunique().max() == 1]
-    for _ in groups:  # Leaving out one category can empty another of events.
+    known = -1
+    while ends and known < certain.count():  # Leaving out one category can empty another of events.
+        known = certain.count()
         for group in groups:
             mean = rows["y"].where(certain.isna()).groupby(group).transform("mean")
             certain = certain.fillna(mean.where(mean.isin(ends)))

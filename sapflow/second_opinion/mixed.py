@@ -65,10 +65,12 @@ def _generalised(rows: pd.DataFrame, x: pd.DataFrame, estimator: EstimatorSpec) 
     if estimator.random != ("cluster",) or not estimator.family.is_usual:
         raise NotChecked("statsmodels has no such generalised mixed model")
     start = independence(rows, x, estimator.family).coefficients.to_numpy()
-    basis, triangle = np.linalg.qr(x.to_numpy())  # Orthogonal columns keep numerical derivatives accurate.
-    back = np.linalg.inv(triangle) * np.sqrt(len(x))
-    model = _RandomIntercept(rows, basis * np.sqrt(len(x)), estimator)
-    fit = model.fit(np.append(np.linalg.solve(back, start), 0.5), "bfgs", 500, disp=False, gtol=1e-6, skip_hessian=True)
+    triangle = np.linalg.qr(x.to_numpy(), mode="r")
+    back = np.linalg.inv(triangle) * np.sqrt(len(x))  # Orthogonal columns keep numerical derivatives accurate.
+    merged = _merged(rows, x)
+    model = _RandomIntercept(merged, x.loc[merged.index].to_numpy() @ back, estimator)
+    gtol = 1e-4 / len(merged)  # statsmodels holds the mean score to it, and not the total.
+    fit = model.fit(np.append(np.linalg.solve(back, start), 0.5), "bfgs", 500, disp=False, gtol=gtol, skip_hessian=True)
     require_converged(bool(np.abs(model.score(fit.params)).max() < 1e-3))
     covariance = None
     if estimator.variance == "model":
@@ -76,6 +78,13 @@ def _generalised(rows: pd.DataFrame, x: pd.DataFrame, estimator: EstimatorSpec) 
         covariance = back @ np.linalg.pinv(information)[:-1, :-1] @ back.T
     coefficients = pd.Series(back @ fit.params[:-1], x.columns)
     return Regression(rows, x, coefficients, estimator.family, None, covariance, 1.0, float(fit.params[-1] ** 2))
+
+
+def _merged(rows: pd.DataFrame, x: pd.DataFrame) -> pd.DataFrame:
+    """The first of each cluster's rows that have the same terms, with the size and the mean outcome of them all."""
+    terms = [rows["cluster"], *(x[name] for name in x)]
+    size, total = (each.groupby(terms).transform("sum") for each in (rows["size"], rows["y"] * rows["size"]))
+    return rows.assign(size=size, y=total / size).groupby(terms).head(1)
 
 
 class _RandomIntercept(GenericLikelihoodModel):  # type: ignore[misc]

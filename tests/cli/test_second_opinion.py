@@ -14,9 +14,9 @@ from sapflow.cli.main import main
 from sapflow.data.analysis import design_matrix
 
 
-def simulated(periods=1):
+def simulated(periods=1, times=1):
     rng = np.random.default_rng(5)
-    site = np.repeat(np.arange(12), rng.integers(4, 12, 12) * periods)
+    site = np.repeat(np.arange(12), rng.integers(4, 12, 12) * periods * times)
     n, period = len(site), np.arange(len(site)) % periods
     arm = site % 2 if periods == 1 else 1 * (period > site % 3)
     age = rng.normal(size=n)
@@ -41,8 +41,8 @@ OUTCOMES = {
 }
 
 
-def ran(folder, estimand, estimator, periods=1):
-    simulated(periods).to_csv(folder / "data.csv", index=False)
+def ran(folder, estimand, estimator, periods=1, times=1):
+    simulated(periods, times).to_csv(folder / "data.csv", index=False)
     design = {"cluster": "site", "arm": {"column": "arm", "control": 0, "intervention": 1}}
     if periods > 1:
         levels = list(range(periods))
@@ -97,6 +97,11 @@ AGREE = dict.fromkeys(("estimate", "se", "df"), "agrees")
 )
 def test_right_results_agree(tmp_path, estimand, estimator, periods):
     assert verdicts(ran(tmp_path, estimand, estimator, periods)) == AGREE
+
+
+def test_a_logistic_mixed_model_of_thousands_of_rows_is_checked(tmp_path):
+    estimator = {"method": "mixed", "adjust": ["age"], "quadrature_points": 1}
+    assert verdicts(ran(tmp_path, ODDS, estimator, times=60)) == AGREE
 
 
 def caught(tmp_path, capsys):
