@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sapflow.report.numbers import fixed
 from sapflow.sample_size.solving import solve
-from sapflow.simulation.derived import derived_scenarios
+from sapflow.simulation.derived.scenarios import derived_scenarios
 from sapflow.simulation.study import Study
 from validation.common import JOBS, estimand, plan, shown, table
 

@@ -12,7 +12,7 @@ from sapflow.planner.alignment.words import estimand_words
 from sapflow.planner.resolve import Resolved
 from sapflow.planner.scenarios import declared_scenarios
 from sapflow.results.record import Results
-from sapflow.simulation.derived import derived_scenarios
+from sapflow.simulation.derived.scenarios import derived_scenarios
 from sapflow.simulation.journal import Journal
 from sapflow.simulation.like.planning import likenesses
 from sapflow.simulation.like.summary import summary

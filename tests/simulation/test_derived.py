@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sapflow.errors import PlanError
-from sapflow.simulation.derived import derived_scenarios
+from sapflow.simulation.derived.scenarios import derived_scenarios
 from sapflow.simulation.generating.trials import trial_model
 
 BLOCK = {"estimator": "primary", "effect": 2, "sd": 5, "icc": 0.1, "clusters": 2000, "cluster_size": 8}

@@ -7,7 +7,7 @@ from scipy import special, stats
 from sapflow.errors import PlanError
 from sapflow.plan.schema.simulation import Sizes
 from sapflow.planner.scenarios import declared_scenarios, sizes_spec
-from sapflow.simulation.derived import derived_scenarios
+from sapflow.simulation.derived.scenarios import derived_scenarios
 from sapflow.simulation.generating.sizes import SizeDistribution
 from sapflow.simulation.generating.trials import trial_model
 

@@ -1,7 +1,7 @@
 """The clusters of a scenario, before any outcome: a trial's worth at random, or the super-population they come from."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import assert_never
 
@@ -83,16 +83,20 @@ def size_score(scenario: ScenarioSpec, size: Ints) -> Floats:
 
 def cluster_model(scenario: ScenarioSpec) -> tuple[ClusterModel, SuperPopulation]:
     sizes = SizeDistribution(scenario.sizes, scenario.clusters_per_arm)
-    size = sizes.quantiles((np.arange(CLUSTERS) + 0.5) / CLUSTERS)
-    size = size[size > 0]
+    size = sizes.evenly_spaced(CLUSTERS)
     covariates = {name: covariate_model(each) for name, each in sorted(scenario.covariates.items())}
     varying = tuple(name for name in covariates if not scenario.covariates[name].cluster_level)
     mean_score = float(size_score(scenario, size).mean())
     model = ClusterModel(scenario, sizes, randomiser(scenario, covariates), covariates, varying, mean_score)
-    uniforms = evenly_spread()
+    clusters = clusters_of_sizes(model, size, evenly_spread())
+    return model, replace(clusters, within=model.within(PARTICIPANTS, evenly_spread()))
+
+
+def clusters_of_sizes(model: ClusterModel, size: Ints, uniforms: Uniforms) -> SuperPopulation:
+    """With their random effects and covariates, and as yet no participants."""
     intercept, slope = (special.ndtri(uniforms(len(size))) for _ in range(2))
     between = model.between(size, category(model.randomiser.shares, uniforms(len(size))), uniforms)
-    return model, SuperPopulation(size, between, model.within(PARTICIPANTS, evenly_spread()), intercept, slope)
+    return SuperPopulation(size, between, {}, intercept, slope)
 
 
 def evenly_spread() -> Uniforms:

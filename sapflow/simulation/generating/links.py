@@ -1,4 +1,7 @@
-"""Link functions, for the means of simulated outcomes."""
+"""Link functions, for the means of simulated outcomes.
+
+They are kept apart from those of the fits in `stats`, which are bounded, so that a fault there shows as a bias.
+"""
 
 from typing import assert_never
 

@@ -72,6 +72,9 @@ class OutcomeModel:
             case _:
                 assert_never(self.spec.kind)
 
+    def draw_exposure(self, rng: np.random.Generator, rows: int) -> Floats | None:
+        return self.spec.exposure * rng.uniform(0.5, 1.5, rows) if self.spec.has_exposure else None
+
     def at_normal_scores(self, mean: Floats, arm: Ints, z: Floats) -> Floats:
         """A continuous outcome."""
         values = mean + self.residual_sd[arm] * z

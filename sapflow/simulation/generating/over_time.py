@@ -1,4 +1,4 @@
-"""Simulated trials over periods, or with subclusters, and their true effects.
+"""Simulated trials over periods, or with subclusters.
 
 In period p, with m the multiple of the effect at a cell's time since switching (0 in control), the linear predictor is
 that of `outcomes.py`, with trend[p] added and everything that the intervention does multiplied by m. A cluster's random
@@ -8,24 +8,18 @@ individual autocorrelation, which leaves each period's distribution as it is.
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 from scipy import special
 
 from sapflow.data.trial import CovariateValues, OutcomeValues, Trial
-from sapflow.plan.schema.analyses import Estimand
+from sapflow.plan.schema.design import Design
 from sapflow.plan.schema.plan import Plan
 from sapflow.planner.timetable import Course, Timetable
-from sapflow.simulation.generating.contrasted import Contrasted
 from sapflow.simulation.generating.covariates import Parts, category
 from sapflow.simulation.generating.outcomes import OutcomeModel
-from sapflow.simulation.generating.truth import Truth, contrast_of
+from sapflow.simulation.generating.randomising import places_in_strata
 from sapflow.stats.arrays import Bools, Floats, Ints
-from sapflow.stats.averages import average_weights
-from sapflow.stats.cells import INTERVENTION, Cells
-from sapflow.vocabulary.averages import AVERAGES
-from sapflow.vocabulary.measures import MEASURES
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +30,9 @@ class Schedule:
     observed: Bools  # (A, P)
 
     @classmethod
-    def of(cls, timetable: Timetable, once: bool) -> "Schedule":
+    def of(cls, design: Design, timetable: Timetable) -> "Schedule":
         written = np.array([list(each) for each in timetable.sequences])
+        once = design.kind.switches == "once"
         treated = np.maximum.accumulate(written == "1", axis=1) if once else written == "1"
         arms = 1 if timetable.shares else np.arange(len(written))[:, None]
         return cls(np.asarray(treated * arms, dtype=np.intp), written != ".")
@@ -64,9 +59,7 @@ class Observations:
 
 def deal_sequences(rng: np.random.Generator, timetable: Timetable, stratum: Ints) -> Ints:
     """Each sequence gets its share of each stratum, as nearly as whole numbers allow."""
-    counts = np.bincount(stratum)
-    rank = np.argsort(stratum + rng.random(len(stratum))) - (np.cumsum(counts) - counts)[stratum]
-    return category(np.array(timetable.shares), (rank + rng.random(len(counts))[stratum]) / counts[stratum])
+    return category(np.array(timetable.shares), places_in_strata(rng, stratum))
 
 
 def observations(timetable: Timetable, observed: Bools, size: Ints, own: Ints | None = None) -> Observations:
@@ -100,7 +93,7 @@ def draw_outcome(
     control, own = (model.of_clusters(parts, arm, u, v) for arm in (np.zeros_like(condition), condition))
     multiple = np.array([0.0, *course.effect_by_exposure])[exposure]
     predictor = control + multiple * (own - control) + np.array(course.trend)[rows.period]
-    time = model.spec.exposure * rng.uniform(0.5, 1.5, count) if model.spec.has_exposure else None
+    time = model.draw_exposure(rng, count)
     if tie := course.individual_autocorrelation:
         own_part = math.sqrt(tie) * rng.standard_normal(rows.people)[rows.person]
         values = _at_normal_scores(
@@ -152,71 +145,3 @@ def with_earlier_values(plan: Plan, trial: Trial) -> Trial:
         means = np.divide(total, size, out=np.full(length, np.nan), where=size > 0)
         covariates[name] = CovariateValues(means if by_cluster else means[group], covariates[name].levels)
     return replace(trial, covariates=covariates)
-
-
-def true_value_over_time(
-    estimand: Estimand,
-    levels: tuple[str, ...],
-    timetable: Timetable,
-    schedule: Schedule,
-    model: OutcomeModel,
-    contrasted: Contrasted,
-) -> Truth:
-    """The intervention arms of a parallel trial share one schedule, so the first of them stands for all."""
-    arm, weights = min(contrasted.sides[INTERVENTION]), contrasted.weights
-    course, exposure = timetable.courses[estimand.outcome], schedule.exposure
-    shares = np.array(timetable.shares or np.ones(len(exposure)))[:, None] * schedule.observed
-    treated = shares * (schedule.conditions == arm)
-
-    @cache
-    def means(period: int, multiple: float) -> Floats:
-        return contrasted.means(_scaled(model, multiple), course.trend[period])
-
-    def over(cells: Floats) -> Truth:
-        """For (A, P) weights of the treated cells."""
-        found = np.argwhere(cells > 0)
-        pairs = [means(p, course.effect_by_exposure[exposure[a, p] - 1]) for a, p in found]
-        joint = np.outer(cells[cells > 0], weights).ravel()
-        return contrast_of(estimand, np.hstack(pairs), joint / joint.sum(), model.spec.sd)
-
-    if estimand.after_exposure:
-        by_exposure = (treated * (exposure == each) for each in estimand.after_exposure)
-        return _mean_of(estimand, [over(cells) for cells in by_exposure if cells.any()])
-    covered = treated.any(axis=0) & (shares * (schedule.conditions == 0)).any(axis=0)
-    if estimand.periods:
-        covered &= np.isin(levels, estimand.periods)
-    mix = treated / np.where(covered, treated.sum(axis=0), np.inf)
-    if not covered.any():
-        return Truth(None, 0.0, 0.0)
-    return over(mix * _period_weights(estimand, shares * covered, np.array(timetable.size_by_period)))
-
-
-def _period_weights(estimand: Estimand, shares: Floats, size: Floats) -> Floats:
-    """(P,) by the definition that the estimators use, with a cluster standing for each sequence."""
-    sequence, period = np.nonzero(shares)
-    present = np.unique(sequence, return_inverse=True)[1]
-    of_cell = average_weights(Cells(present, period, np.zeros_like(period), size[period]), estimand.average).of_cell
-    by_period = AVERAGES[estimand.average].by_period
-    return np.asarray(
-        np.bincount(period, of_cell * (1 if by_period else shares[sequence, period]), len(size)), dtype=float
-    )
-
-
-def _scaled(model: OutcomeModel, multiple: float) -> OutcomeModel:
-    """With everything that the intervention does multiplied."""
-    spec = replace(
-        model.spec,
-        effect_depends_on={name: multiple * slope for name, slope in model.spec.effect_depends_on.items()},
-        effect_sd=multiple * model.spec.effect_sd,
-    )
-    intercept, spread = (each[0] + multiple * (each - each[0]) for each in (model.intercept, model.cluster_sd))
-    return replace(model, spec=spec, intercept=intercept, cluster_sd=spread)
-
-
-def _mean_of(estimand: Estimand, truths: list[Truth]) -> Truth:
-    """On the link scale."""
-    values = [each.value for each in truths if each.value is not None]
-    if not values or len(values) < len(estimand.after_exposure or ()):
-        return Truth(None, 0.0, 0.0)
-    value = math.exp(np.log(values).mean()) if MEASURES[estimand.scale].is_ratio else float(np.mean(values))
-    return Truth(value, *np.mean([(each.control, each.intervention) for each in truths], axis=0).tolist())

@@ -29,11 +29,15 @@ class Randomiser:
 
     def allocate(self, rng: np.random.Generator, cells: Ints) -> Ints:
         """Each arm gets its share of each stratum, and chance settles what is left over. `cells` is in order."""
-        strata = self.strata(cells)
-        counts = np.bincount(strata)
-        rank = np.argsort(strata + rng.random(len(strata))) - (np.cumsum(counts) - counts)[strata]
-        position = (rank + rng.random(len(counts))[strata]) / counts[strata]
-        return np.asarray((position[:, None] >= self.thresholds[cells]).sum(axis=1))
+        places = places_in_strata(rng, self.strata(cells))
+        return np.asarray((places[:, None] >= self.thresholds[cells]).sum(axis=1))
+
+
+def places_in_strata(rng: np.random.Generator, strata: Ints) -> Floats:
+    """Each stratum's clusters, in a random order, spaced evenly from a random start between 0 and 1."""
+    counts = np.bincount(strata)
+    rank = np.argsort(strata + rng.random(len(strata))) - (np.cumsum(counts) - counts)[strata]
+    return np.asarray((rank + rng.random(len(counts))[strata]) / counts[strata])
 
 
 def deal_own_clusters(rng: np.random.Generator, own: OwnClusters, drawn: Ints) -> tuple[Ints, Ints]:

@@ -38,6 +38,11 @@ class SizeDistribution:
         sizes, cumulative = self._table
         return np.asarray(sizes[np.searchsorted(cumulative[:-1], uniforms, side="right")])
 
+    def evenly_spaced(self, count: int) -> Ints:
+        """So many quantiles, less those of clusters that recruit nobody."""
+        sizes = self.quantiles((np.arange(count) + 0.5) / count)
+        return sizes[sizes > 0]
+
     @cached_property
     def _table(self) -> tuple[Ints, Floats]:
         """Possible sizes in order, and their cumulative probabilities."""

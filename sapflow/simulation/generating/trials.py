@@ -10,19 +10,18 @@ from scipy import special
 from sapflow.data.assembly.factors import with_factors
 from sapflow.data.trial import CovariateValues, Membership, OutcomeValues, Trial
 from sapflow.errors import PlanError
-from sapflow.plan.schema.analyses import Estimand
 from sapflow.plan.schema.base import given
 from sapflow.plan.schema.plan import Plan
 from sapflow.planner.scenario_specs import ScenarioSpec
-from sapflow.planner.timetable import Timetable
+from sapflow.planner.timetable import Course, Timetable
 from sapflow.simulation.generating import over_time
-from sapflow.simulation.generating.clusters import ClusterModel, SuperPopulation, cluster_model, cluster_weights
-from sapflow.simulation.generating.contrasted import Contrasted, mixes
+from sapflow.simulation.generating.clusters import ClusterModel, cluster_model
 from sapflow.simulation.generating.covariates import Parts, weighted_sum
 from sapflow.simulation.generating.ordered import draw_times
 from sapflow.simulation.generating.outcomes import OutcomeModel, outcome_model
 from sapflow.simulation.generating.randomising import deal_own_clusters
-from sapflow.simulation.generating.truth import Truth, contrast_of, true_value
+from sapflow.simulation.generating.truth.estimands import true_value
+from sapflow.simulation.generating.truth.means import Truth
 from sapflow.simulation.generating.uptake import Uptake, uptake_of
 from sapflow.stats.arrays import Bools, Floats, Ints
 
@@ -54,49 +53,61 @@ class TrialModel:
         return self._trial(rng, enrolled, lambda name: self._outcome(rng, name, enrolled))
 
     def _draw_over_time(self, rng: np.random.Generator, timetable: Timetable) -> Trial:
-        model, schedule = self.clusters, _schedule(self.plan, timetable)
-        cells = model.randomiser.cells(rng, model.scenario.total_clusters)
-        stratum = model.randomiser.strata(cells)
-        arm = (
-            over_time.deal_sequences(rng, timetable, stratum)
-            if timetable.shares
-            else model.randomiser.allocate(rng, cells)
-        )
-        arm, size, own = self._sized(rng, arm)
-        rows = over_time.observations(timetable, schedule.observed[arm], size, own)
-        within = {name: each[rows.person] for name, each in model.within(rows.people, rng.random).items()}
-        enrolled = _Enrolled(arm, stratum, rows.cluster, model.between(size, cells, rng.random), within)
-        parts = {name: each[rows.cluster] + within.get(name, 0) for name, each in enrolled.between.items()}
-        condition, exposure = (
-            each[arm[rows.cluster], rows.period] for each in (schedule.conditions, schedule.exposure)
-        )
+        schedule = over_time.Schedule.of(given(self.plan.design), timetable)
+        enrolled, rows = self._enrol_over_time(rng, timetable, schedule)
+        cells = enrolled.arm[rows.cluster], rows.period
+        condition, exposure = schedule.conditions[cells], schedule.exposure[cells]
 
         def outcome(name: str) -> OutcomeValues:
-            treated = exposure
-            if self.uptake and name in self.uptake.outcomes:
-                treated = exposure * self.uptake.complies(enrolled.between, within, rows.cluster)
-            drawn, lasting = (
-                self.outcomes[name],
-                self._intercepts(rng.standard_normal(len(arm)), rng.standard_normal(len(arm)), stratum),
-            )
-            found = over_time.draw_outcome(
-                rng, drawn, timetable.courses[name], rows, (condition, treated), parts, lasting
-            )
-            odds = special.logit(drawn.missing)[condition] + weighted_sum(
-                drawn.spec.missing_depends_on, parts, len(condition)
-            )
-            found.values[rng.random(len(condition)) < special.expit(odds)] = np.nan
-            return found
+            return self._outcome_over_time(rng, name, timetable.courses[name], enrolled, rows, condition, exposure)
 
-        trial, over_periods = self._trial(rng, enrolled, outcome, rows.person), len(timetable.size_by_period) > 1
+        over_periods = len(timetable.size_by_period) > 1
         trial = replace(
-            trial,
+            self._trial(rng, enrolled, outcome, rows.person),
             period=rows.period if over_periods else None,
             sequences=schedule.conditions if over_periods else None,
             person=rows.person if timetable.cohort else None,
             subcluster=rows.subcluster if timetable.subclusters else None,
         )
         return over_time.with_earlier_values(self.plan, trial)
+
+    def _enrol_over_time(
+        self, rng: np.random.Generator, timetable: Timetable, schedule: over_time.Schedule
+    ) -> tuple[_Enrolled, over_time.Observations]:
+        model = self.clusters
+        cells = model.randomiser.cells(rng, model.scenario.total_clusters)
+        stratum = model.randomiser.strata(cells)
+        if timetable.shares:
+            arm = over_time.deal_sequences(rng, timetable, stratum)
+        else:
+            arm = model.randomiser.allocate(rng, cells)
+        arm, size, own = self._sized(rng, arm)
+        rows = over_time.observations(timetable, schedule.observed[arm], size, own)
+        within = {name: each[rows.person] for name, each in model.within(rows.people, rng.random).items()}
+        return _Enrolled(arm, stratum, rows.cluster, model.between(size, cells, rng.random), within), rows
+
+    def _outcome_over_time(
+        self,
+        rng: np.random.Generator,
+        name: str,
+        course: Course,
+        enrolled: _Enrolled,
+        rows: over_time.Observations,
+        condition: Ints,
+        exposure: Ints,
+    ) -> OutcomeValues:
+        """`condition` and `exposure`, the periods since switching, are those of each row."""
+        model = self.outcomes[name]
+        parts = {key: each[rows.cluster] + enrolled.within.get(key, 0) for key, each in enrolled.between.items()}
+        if self.uptake and name in self.uptake.outcomes:
+            exposure = exposure * self.uptake.complies(enrolled.between, enrolled.within, rows.cluster)
+        own, shared = rng.standard_normal((2, len(enrolled.arm)))
+        lasting = self._intercepts(own, shared, enrolled.stratum)
+        found = over_time.draw_outcome(rng, model, course, rows, (condition, exposure), parts, lasting)
+        log_odds = special.logit(model.missing)[condition]
+        log_odds += weighted_sum(model.spec.missing_depends_on, parts, len(condition))
+        found.values[rng.random(len(condition)) < special.expit(log_odds)] = np.nan
+        return found
 
     def _sized(self, rng: np.random.Generator, arm: Ints) -> tuple[Ints, Ints, Ints | None]:
         """The clusters' arms and sizes; and their (K, P) sizes in each period, where they are a real trial's."""
@@ -175,7 +186,7 @@ class TrialModel:
             )
         if enrolled.within:
             predictor += model.explained(enrolled.within, arm)
-        exposure = model.spec.exposure * rng.uniform(0.5, 1.5, len(arm)) if model.spec.has_exposure else None
+        exposure = model.draw_exposure(rng, len(arm))
         if model.spec.follow_up:
             values, time = draw_times(rng, model.spec, predictor, arm)
         else:
@@ -213,7 +224,7 @@ def trial_model(plan: Plan, name: str, scenario: ScenarioSpec) -> TrialModel:
         outcomes,
         names=tuple(map(str, range(1, scenario.total_clusters + scenario.unclustered + 1))),
         truths={
-            key: _truth(plan, estimand, clusters, outcomes[estimand.outcome], population, uptake)
+            key: true_value(given(plan.design), estimand, clusters, outcomes[estimand.outcome], population, uptake)
             for key, estimand in plan.estimands.items()
             if estimand.outcome in outcomes
         },
@@ -222,30 +233,3 @@ def trial_model(plan: Plan, name: str, scenario: ScenarioSpec) -> TrialModel:
         plan=plan,
         uptake=uptake,
     )
-
-
-def _schedule(plan: Plan, timetable: Timetable) -> over_time.Schedule:
-    return over_time.Schedule.of(timetable, once=plan.design is not None and plan.design.kind.switches == "once")
-
-
-def _truth(
-    plan: Plan,
-    estimand: Estimand,
-    clusters: ClusterModel,
-    outcome: OutcomeModel,
-    population: SuperPopulation,
-    uptake: Uptake | None,
-) -> Truth:
-    design, timetable = given(plan.design), clusters.scenario.timetable
-
-    def contrast(asked: Estimand, contrasted: Contrasted) -> Truth:
-        if not (design.period and timetable):
-            return contrast_of(asked, contrasted.means(outcome), contrasted.weights, outcome.spec.sd)
-        levels, schedule = design.period.levels, _schedule(plan, timetable)
-        return over_time.true_value_over_time(asked, levels, timetable, schedule, outcome, contrasted)
-
-    of_compliers = any(event.strategy == "principal_stratum" for event in estimand.intercurrent_events or ())
-    weights = cluster_weights(estimand, clusters, population)
-    diluted = uptake if uptake and estimand.outcome in uptake.outcomes and not of_compliers else None
-    contrasted = Contrasted(mixes(design, estimand), estimand.scale, population, weights, diluted)
-    return true_value(estimand, clusters, outcome, population, contrasted, contrast)

@@ -19,10 +19,10 @@ from sapflow.errors import FitError
 from sapflow.plan.schema.analyses import Estimand
 from sapflow.simulation.generating import ordered
 from sapflow.simulation.generating.clusters import PARTICIPANTS, SuperPopulation
-from sapflow.simulation.generating.conditional import Alike
-from sapflow.simulation.generating.contrasted import Mix
 from sapflow.simulation.generating.links import linked
 from sapflow.simulation.generating.outcomes import OutcomeModel
+from sapflow.simulation.generating.truth.conditional import Alike
+from sapflow.simulation.generating.truth.contrasted import Mix
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.ordinal import proportional_odds
 from sapflow.stats.models.semiparametric.inputs import Design

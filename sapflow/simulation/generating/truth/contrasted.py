@@ -12,9 +12,9 @@ from sapflow.plan.schema.analyses import Estimand
 from sapflow.plan.schema.design import Design
 from sapflow.planner.arms import Sides, factor_mix, other_levels, planned_shares
 from sapflow.simulation.generating.clusters import SuperPopulation
-from sapflow.simulation.generating.conditional import Alike
 from sapflow.simulation.generating.links import linked, unlinked
 from sapflow.simulation.generating.outcomes import OutcomeModel
+from sapflow.simulation.generating.truth.conditional import Alike
 from sapflow.simulation.generating.uptake import Uptake
 from sapflow.stats.arrays import Floats
 from sapflow.vocabulary.families import Link

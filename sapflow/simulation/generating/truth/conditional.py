@@ -4,15 +4,21 @@ Each unit holds the values of the covariates that are fixed, and for a cluster-s
 expected outcome is a mean over draws of everything else.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from sapflow.plan.schema.analyses import Estimand
 from sapflow.plan.schema.variables import CLUSTER_SIZE
-from sapflow.simulation.generating.clusters import ClusterModel, SuperPopulation, cluster_weights, evenly_spread
-from sapflow.simulation.generating.covariates import Continuous, Parts, category
+from sapflow.simulation.generating.clusters import (
+    ClusterModel,
+    SuperPopulation,
+    cluster_weights,
+    clusters_of_sizes,
+    evenly_spread,
+)
+from sapflow.simulation.generating.covariates import Continuous, Parts
 from sapflow.simulation.generating.outcomes import OutcomeModel
 from sapflow.stats.arrays import Floats
 
@@ -61,8 +67,6 @@ def alike(estimand: Estimand, clusters: ClusterModel) -> Alike:
 
 def _people(clusters: ClusterModel) -> SuperPopulation:
     """A small super-population, with one participant in each cluster."""
-    size, uniforms = clusters.sizes.quantiles((np.arange(_POINTS) + 0.5) / _POINTS), evenly_spread()
-    size = size[size > 0]
-    intercept, slope = (special.ndtri(uniforms(len(size))) for _ in range(2))
-    between = clusters.between(size, category(clusters.randomiser.shares, uniforms(len(size))), uniforms)
-    return SuperPopulation(size, between, clusters.within(len(size), uniforms), intercept, slope)
+    size, uniforms = clusters.sizes.evenly_spaced(_POINTS), evenly_spread()
+    population = clusters_of_sizes(clusters, size, uniforms)
+    return replace(population, within=clusters.within(len(size), uniforms))
