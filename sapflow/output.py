@@ -9,10 +9,7 @@ Where there are no symbolic links, every earlier file is moved out before any ne
 instant leaves part of one run, never a mix, and the next call completes it.
 """
 
-import csv
-import io
 import os
-import re
 import secrets
 import shutil
 from collections.abc import Iterable, Iterator
@@ -24,8 +21,6 @@ from sapflow.filesystem import WINDOWS, locked, move, remove, sync
 
 _WORK = ".sapflow-writing"
 _LIST = ".sapflow-files"  # in each subfolder: what sapflow wrote there, and so may remove
-_FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
 
 
 def publish(
@@ -75,19 +70,6 @@ def path_from(folder: Path, file: Path) -> str:
     """As a file in `folder` should name it: relative, unless it is on another drive."""
     source, start = file.parent.resolve() / file.name, folder.resolve()
     return (Path(os.path.relpath(source, start)) if source.anchor == start.anchor else source).as_posix()
-
-
-def csv_bytes(rows: Iterable[Iterable[object]]) -> bytes:
-    """A CSV file, header first. None is an empty cell, and text that a spreadsheet would run gets a leading `'`."""
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows([_harmless(cell) for cell in row] for row in rows)
-    text = buffer.getvalue()
-    # Without the byte-order mark, Excel reads accents in a local code page.
-    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
-
-
-def _harmless(cell: object) -> object:
-    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
 
 
 class _Swap:

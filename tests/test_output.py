@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from sapflow.errors import SapflowError
-from sapflow.output import csv_bytes, publish, write_file
+from sapflow.output import publish, write_file
+from sapflow.spreadsheet import csv_bytes
 
 OLD = {"results.json": b"old", "report.pdf": b"old", "figures/a.svg": b"old", "tables/b.csv": b"old"}
 NEW = {"results.json": b"new", "report.html": b"new", "figures/c.svg": b"new"}

@@ -3,9 +3,9 @@
 import gc
 from collections.abc import Iterable
 
-from sapflow.output import csv_bytes
 from sapflow.report.content import Figure, Table
 from sapflow.report.figures.drawing import as_png, as_svg
+from sapflow.spreadsheet import csv_bytes
 
 _MARGIN = 6  # points
 

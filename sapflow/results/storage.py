@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from sapflow.errors import SapflowError
-from sapflow.output import csv_bytes
 from sapflow.results.analyses import EstimateResult
 from sapflow.results.record import Results
+from sapflow.spreadsheet import csv_bytes
 
 _COLUMNS = (
     *("kind", "name", "subgroup", "estimand", "role", "method", "scale", "alignment", "registration", "status"),

@@ -2,10 +2,10 @@
 
 from typing import get_args
 
-from sapflow.output import csv_bytes
 from sapflow.report.exports import figure_files
 from sapflow.report.power.figures import power_figures
 from sapflow.results.sample_size import ChartName, PowerResult, PowerRow
+from sapflow.spreadsheet import csv_bytes
 
 NAMES = tuple(f"power-{chart}.{kind}" for chart in get_args(ChartName) for kind in ("svg", "png"))
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from sapflow.output import csv_bytes
 from sapflow.report.content import Paragraph, Section, numbered
 from sapflow.report.figures.drawing import as_svg
 from sapflow.report.page import Page, as_html
 from sapflow.report.simulation.figures import simulation_figures
 from sapflow.report.simulation.tables import reading_guide, scenario_blocks, scenario_title
 from sapflow.simulation.records import Performance, SimulationResult
+from sapflow.spreadsheet import csv_bytes
 
 FIGURES = "simulation-figures"
 _MEASURES = ("bias", "empirical_se", "average_se", "coverage", "rejection", "shown", "failures")
