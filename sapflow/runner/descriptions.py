@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from sapflow.data.analysis.enrolment import Frequencies, is_clustered
 from sapflow.data.analysis.sides import group_names
-from sapflow.data.analysis.tally import Frequencies, is_clustered
 from sapflow.data.trial import CovariateValues, Trial
 from sapflow.planner.alignment.timing import is_characteristic
 from sapflow.planner.graph import nodes

@@ -12,7 +12,6 @@ from sapflow.planner.resolve import Resolved
 from sapflow.results.analyses import DiagnosticResult, EstimateResult
 from sapflow.results.provenance import Provenance
 from sapflow.results.record import Labels, Results, Step
-from sapflow.runner.data_check import set_findings
 from sapflow.runner.descriptions import baseline, description, primary_population
 from sapflow.runner.diagnostics import diagnostic
 from sapflow.runner.estimates import companions, estimates
@@ -23,6 +22,7 @@ from sapflow.runner.icc_doubts import icc_findings
 from sapflow.runner.periods import all_correlations, over_time
 from sapflow.runner.progress import on_terminal
 from sapflow.runner.second_scale import second_effect_findings, with_second_effects
+from sapflow.runner.set_findings import set_findings
 from sapflow.runner.tables import by_follow_up, harms, uptake
 from sapflow.runner.values import Setting, Stopped
 from sapflow.sample_size.solving import solve, solved_findings

@@ -7,9 +7,9 @@ import numpy as np
 
 from sapflow.data.analysis.cohort import people_enrolled
 from sapflow.data.analysis.design_matrix import Columns, columns_of, design_matrix
+from sapflow.data.analysis.enrolment import is_clustered
 from sapflow.data.analysis.selection import by_row, enrolled_sizes, select
 from sapflow.data.analysis.sides import conditions_of, sides_of_arms
-from sapflow.data.analysis.tally import is_clustered
 from sapflow.data.trial import OutcomeValues, Trial
 from sapflow.errors import FitError
 from sapflow.plan.schema import variables

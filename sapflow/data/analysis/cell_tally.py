@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sapflow.data.analysis.selection import by_cell, in_logarithms, participants_by_row, select
+from sapflow.data.analysis.selection import by_cell
 from sapflow.data.analysis.sides import conditions_of
+from sapflow.data.analysis.tally import Totals
 from sapflow.data.trial import Trial
 from sapflow.planner.arms import Sides
 from sapflow.planner.graph.nodes import AnalysisSet
@@ -14,25 +15,18 @@ from sapflow.stats.cells import CONTROL, INTERVENTION, Cells
 from sapflow.vocabulary.averages import Average
 
 
-class CellTally:
+class CellTally(Totals):
     """Arrays are (K, P). The set must be one of complete cases."""
 
     def __init__(self, plan: TrialSpec, trial: Trial, wanted: AnalysisSet) -> None:
-        selection, self.trial, self.outcome = select(plan, trial, wanted), trial, trial.outcomes[wanted.outcome]
-        self.outcome = in_logarithms(self.outcome) if wanted.logarithm else self.outcome
-        self.rows, people = selection.kept, participants_by_row(trial, wanted.outcome)
-        self.enrolled, self.kept = by_cell(trial, people), self._total(people)
-        self.events = self._total(self.outcome.values)
-        self.size = self._total(people if self.outcome.exposure is None else self.outcome.exposure)
-        self.missing = np.zeros_like(self.kept)
-        for each in selection.left_out:
-            self.missing += by_cell(trial, people * each.rows) * (each.kind == "outcome")
+        super().__init__(plan, trial, wanted, by_cell)
+        self.rows, self.missing = self.selection.kept, np.zeros_like(self.kept)
+        for each in self.selection.left_out:
+            if each.kind == "outcome":
+                self.missing += self._total(self._people, each.rows)
         self.sides = Sides.of(plan.arm, wanted)
         self.compared = tuple(map(plan.arm.names.index, self.sides.arms))
         self.conditions = conditions_of(plan, trial, self.sides)
-
-    def _total(self, values: Floats) -> Floats:
-        return by_cell(self.trial, np.where(self.rows, values, 0))
 
     @property
     def means(self) -> Floats:
@@ -44,12 +38,8 @@ class CellTally:
         has = [((self.conditions == each) & (self.kept > 0)).any(axis=0) for each in (CONTROL, INTERVENTION)]
         return np.flatnonzero(has[0] & has[1])
 
-    def mean(self, cells: Bools) -> float | None:
-        """Of all the participants in the cells marked. None where it would give away one participant's outcome."""
-        return float(self.events[cells].sum() / self.size[cells].sum()) if self.kept[cells].sum() > 1 else None
-
     def sd(self, cells: Bools) -> float:
-        return float(self.outcome.values[self.rows & cells[self.trial.cluster, self.trial.period_of_rows]].std(ddof=1))
+        return self._sd(cells[self.trial.cluster, self.trial.period_of_rows])
 
     def average(self, condition: int, periods: Ints, average: Average) -> float | None:
         """The weighted mean in each of these contrast periods, then the periods by their weight in both conditions."""

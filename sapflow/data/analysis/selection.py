@@ -73,9 +73,18 @@ def must_be_complete(plan: TrialSpec, wanted: AnalysisSet) -> list[str]:
     return [name for name in names if plan.covariates[name].missing == "complete_case" and name not in wanted.imputed]
 
 
+def incomplete_covariates(plan: TrialSpec, trial: Trial) -> set[str]:
+    return {name for name in plan.covariates if np.isnan(by_row(plan, trial, name)).any()}
+
+
 def by_row(plan: TrialSpec, trial: Trial, covariate: str) -> Floats:
     values = trial.covariates[covariate].values
     return values[trial.cluster] if plan.covariates[covariate].level == "cluster" else values
+
+
+def by_cluster(trial: Trial, values: Floats | Bools) -> Floats:
+    """(K,) sums of (N,) values."""
+    return np.asarray(np.bincount(trial.cluster, values, len(trial.arm)), dtype=float)
 
 
 def by_cell(trial: Trial, values: Floats | Bools) -> Floats:
