@@ -48,6 +48,13 @@ def test_a_mother_is_no_cluster_and_a_survey_no_arm_in_any_order_of_columns(tmp_
     assert sorted(plan["data"]["id"]) == ["childid", "motherid"]
 
 
+def test_a_file_of_one_arm_gets_no_arm_and_is_told_why(tmp_path):
+    plan, text = drafted(tmp_path, surveys().assign(tr="Control", near=lambda each: each.clusterid % 2))
+    assert (plan["design"]["cluster"], plan["design"]["arm"]["column"]) == ("clusterid", None)
+    assert "tr is always Control" in text
+    assert "add `period`. It could be: svy" in text
+
+
 def test_labels_speak_where_names_do_not(tmp_path):
     row = np.arange(240)
     frame = pd.DataFrame({"v1": row // 20, "v2": row // 10, "v3": row // 20 % 2, "v4": row // 10 % 2, "v5": row / 7})

@@ -9,7 +9,8 @@ from sapflow.data.drafting import names
 from sapflow.data.drafting.columns import FEW_LEVELS, Guess, crossed, tell_rows_apart
 from sapflow.vocabulary.designs import DesignType
 
-_NESTS = 4  # the points for an arm that is the same throughout each cluster; a clear name has 3
+_CLEAR = 3  # the points for a clear name
+_NESTS = 4  # and for an arm that is the same throughout each cluster
 _NEARLY = 0.9  # of the clusters: a few miscoded rows should not hide the arm
 _CLOSE = 2  # a column within these points of the best is worth a mention
 _MOST_TRIED = 40
@@ -48,6 +49,8 @@ class Candidates:
         self.arms = sorted(arms, key=lambda each: (-_arm_points(each), each.distinct))[:_MOST_TRIED]
         self.clusters = sorted(clusters, key=lambda each: (-each.seems(names.CLUSTER), each.distinct))[:_MOST_TRIED]
         self.periods = sorted(periods, key=lambda each: (-each.seems(names.PERIOD), each.distinct))[:4]
+        # A file may hold one arm only. No other column should then be taken for the arm, merely because it nests.
+        self.lone_arm = next((each for each in columns if each.distinct == 1 and _arm_points(each) >= _CLEAR), None)
 
     def best(self, cluster: Guess | None = None, arm: Guess | None = None) -> Layout | None:
         """With this cluster and this arm, where they are known."""
@@ -58,8 +61,7 @@ class Candidates:
             if best and _named(*pair) + _NESTS <= best.points:
                 break
             layout = self._layout(*pair)
-            believable = layout.nests == 1 or (pair[0].seems(names.CLUSTER) > 0 and _arm_points(pair[1]) > 0)
-            if (believable or (cluster and arm)) and (best is None or layout.points > best.points):
+            if (self._believable(layout) or (cluster and arm)) and (best is None or layout.points > best.points):
                 best = layout
         return best
 
@@ -92,6 +94,13 @@ class Candidates:
             if apart and (layout is None or layout.cluster.constant_within(*columns) == 1):
                 return columns
         return ()
+
+    def _believable(self, layout: Layout) -> bool:
+        """Nesting is enough only for a column whose name does not speak against it, as that of a stratum does."""
+        named = _arm_points(layout.arm)
+        if named > 0:
+            return layout.nests == 1 or layout.cluster.seems(names.CLUSTER) > 0
+        return layout.nests == 1 and named == 0 and self.lone_arm is None
 
     def _layout(self, cluster: Guess, arm: Guess) -> Layout:
         nests = arm.constant_within(cluster)

@@ -94,6 +94,8 @@ def _design(roles: Roles) -> Iterator[str]:
     yield _line(roles, "cluster", "  cluster", cluster, "the column of the units that were randomised.")
     yield "  arm:"
     yield _line(roles, "arm", "    column", arm, "the column of the arm.")
+    if lone := roles.lone_arm:
+        yield f"    # CHECK: {scalar(lone.name)} is always {scalar(lone.levels[0])}. Does the file hold only one arm?"
     if roles.arm_varies:
         yield "    # CHECK: the arm varies within some clusters. `sapflow check --data` names them."
     yield _line(roles, "control", "    control", roles.arms[:1], "if the arms are swapped, every effect is reversed.")
@@ -102,10 +104,11 @@ def _design(roles: Roles) -> Iterator[str]:
     yield "  randomisation:"
     yield "    scheme: simple  # GUESS: or stratified or matched_pairs, with `strata`; or constrained, with `space`."
     if roles.stratum:
-        name = scalar(_key(roles.stratum))
         yield (
-            f"    # strata: [{name}]  # CHECK: if these were the strata or pairs, use this, its covariate and `scheme`."
+            "    # CHECK: if randomisation was stratified or matched, say so above, and use this line and its "
+            "covariate."
         )
+        yield f"    # strata: [{scalar(_key(roles.stratum))}]"
     yield "    # probability: 0.5  # Of the intervention."
 
 

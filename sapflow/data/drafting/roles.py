@@ -17,6 +17,7 @@ class Roles:
     cluster: Guess | None = None
     arm: Guess | None = None
     arms: tuple[str, ...] = ()  # control first
+    lone_arm: Guess | None = None  # where none was found: a column that is named like the arm, and has one value
     arm_varies: bool = False  # within a cluster, or within its period
     type: DesignType = "parallel"
     period: Guess | None = None
@@ -54,6 +55,11 @@ class _Guesser:
         self._control()
         if layout:
             self._time(layout)
+        if roles.arm is None:
+            roles.lone_arm = self._candidates.lone_arm
+        if cluster := roles.cluster:
+            few = (each for each in self._candidates.periods if each is not roles.period and each.distinct <= 12)
+            roles.rivals["period"] = [each for each in few if each.constant_within(cluster) < 0.5]
         roles.id = self._candidates.people(layout, roles.period)
         self._outcome()
         self._stratum_and_duration()
@@ -89,11 +95,6 @@ class _Guesser:
     def _time(self, layout: Layout) -> None:
         roles = self._roles
         roles.type, roles.period = design_type(layout), self._candidates.period(layout)
-        roles.rivals["period"] = [
-            each
-            for each in self._candidates.periods
-            if each is not roles.period and each.distinct <= 12 and each.constant_within(layout.cluster) < 0.5
-        ]
         if roles.period is None:
             return
         roles.periods = tuple(roles.period.levels[at] for at in time_order(roles.period))

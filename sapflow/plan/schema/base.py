@@ -48,7 +48,7 @@ def as_list(value: Any) -> Any:
 
 def _not_blank(value: Any) -> Any:
     if isinstance(value, str) and not value.strip():
-        raise ValueError("This is empty. Give a value, or remove it.")
+        raise ValueError("This is empty. Give a value.")
     return value.strip() if isinstance(value, str) else value
 
 
