@@ -10,7 +10,6 @@ from sapflow.simulation.study import Study
 from validation.common import JOBS, estimand, plan, shown, table
 
 REPLICATES = 2000
-REPLICATES_OVER_PERIODS = 400
 
 Keys = dict[str, Any]
 
@@ -68,7 +67,7 @@ SETTINGS = (
 )
 
 
-def _over_periods(design: str, clusters: int, *schedule: str) -> Setting:
+def _over_periods(design: str, clusters: int, *schedule: str, **estimator: str) -> Setting:
     """Cross-sections, with so many clusters in each sequence."""
     levels = [f"p{number}" for number in range(len(schedule[0]))]
     period = {"column": "period", "levels": levels, "sampling": "cross_sectional", "schedule": schedule}
@@ -79,10 +78,15 @@ def _over_periods(design: str, clusters: int, *schedule: str) -> Setting:
         "clusters": clusters,
         "power": None,
     }
-    return Setting(design, MEANS | block, MIXED | {"effect_by": "constant"}, {"type": design, "period": period})
+    title, keys = ", ".join([design, *estimator.values()]), MIXED | {"effect_by": "constant", **estimator}
+    return Setting(title, MEANS | block, keys, {"type": design, "period": period})
 
 
-OVER_PERIODS = (_over_periods("stepped_wedge", 6, "0111", "0011", "0001"), _over_periods("crossover", 6, "01", "10"))
+OVER_PERIODS = (
+    _over_periods("stepped_wedge", 6, "0111", "0011", "0001"),
+    _over_periods("crossover", 6, "01", "10"),
+    _over_periods("stepped_wedge", 6, "0111", "0011", "0001", df="between_within"),
+)
 
 
 def _blocks(setting: Setting) -> Keys:
@@ -121,4 +125,4 @@ def main() -> None:
         headings,
         _rows(SETTINGS, REPLICATES),
     )
-    table(f"Over periods, in {REPLICATES_OVER_PERIODS} trials.", headings, _rows(OVER_PERIODS, REPLICATES_OVER_PERIODS))
+    table("The same, over periods.", headings, _rows(OVER_PERIODS, REPLICATES))
