@@ -61,7 +61,8 @@ def read_results(path: Path) -> Results:
     try:
         stored = json.loads(path.read_bytes())
     except OSError as error:
-        raise SapflowError(f"{path}: cannot read the results: {error.strerror}. Check the path.") from None
+        fix = "Give the folder that `run` wrote, which by default is `results`, beside the plan."
+        raise SapflowError(f"{path}: cannot read the results: {error.strerror}. {fix}") from None
     except (ValueError, RecursionError) as error:
         raise SapflowError(f"{path}: this is not JSON ({error}). Give the results.json that a run wrote.") from None
     if not isinstance(stored, dict) or "format" not in stored:

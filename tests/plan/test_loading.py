@@ -6,7 +6,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sapflow import PlanError
+from sapflow import PlanError, check
 from sapflow.bundled import bundled
 from sapflow.checks.review import review
 from sapflow.planner.graph.building import build_graph
@@ -97,6 +97,24 @@ def test_a_faulty_entry_is_not_also_called_undeclared():
     assert "difference, ratio, odds_ratio" in problem.message
 
 
+@pytest.mark.parametrize(
+    ("written", "habit", "words"),
+    [
+        ("adjust: age", "adjust: age + cluster_size", "[age, cluster_size]"),
+        ("adjust: age", "adjust: age cluster_size", "[age, cluster_size]"),
+        ("method: standardized", "method: glmer", "nearest is `mixed`"),
+    ],
+)
+def test_a_habit_from_r_or_stata_is_translated(written, habit, words):
+    [problem] = problems(TEXT.replace(written, habit))
+    assert words in problem.message
+
+
+def test_a_folder_is_not_a_plan(tmp_path):
+    with pytest.raises(PlanError, match=r"This is a folder.*plan\.yaml"):
+        check(tmp_path)
+
+
 def test_both_spellings_of_one_key_are_an_error():
     [problem] = problems(TEXT + "    marginalise: quadrature\n")
     assert "marginali" in problem.message
@@ -122,7 +140,8 @@ def test_merge_keys_give_way_to_written_keys():
         ("sapflow: 1\ntitle: &a [*a]", "anchor"),
         ("sapflow: 1\ntitle: x\nalpha: .nan", "number"),
         ("sapflow: 1\ntitle: x\nalpha: nan", "number"),
-        ("sapflow: 1\ntitle: caf\xe9".encode("cp1252"), "UTF-8"),
+        ("sapflow: 1\ntitle: caf\xe9".encode("cp1252"), "as UTF-8"),
+        (b"r\x02\x01\x00\xe9", "Is it the data"),
         (TEXT.replace("design:", "design:\n  type: stepped_wedge"), "needs periods"),
         (TEXT.replace("design:", "design:\n  type: crossover"), "crossover"),
         (TEXT.replace("type: binary", "type: time_to_event"), "needs `time`"),

@@ -42,7 +42,8 @@ def read_table(
         raise fault(name, *error.args) from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         if reason := getattr(error, "strerror", None):
-            raise fault(name, f"Cannot read it: {reason}.", "check the path.") from None
+            fix = "check the path. One that is written in a plan starts from the plan's folder."
+            raise fault(name, f"Cannot read it: {reason}.", fix) from None
         raise fault(name, f"It is damaged or cut short: {error}.", "copy or save it again.") from None
     except MemoryError:
         raise fault(name, "There is not enough memory to read it.", "save only the columns that you need.") from None

@@ -2,6 +2,7 @@
 
 import codecs
 import hashlib
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -57,8 +58,10 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read(limits.PLAN_BYTES + 1)
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InvalidPlan(str(path), [Problem(f"Cannot read the plan: {reason}. Check the path.")]) from None
+        message = f"Cannot read the plan: {getattr(error, 'strerror', None) or error}. Check the path."
+        if os.path.isdir(path):  # noqa: PTH112  (Windows says that permission is denied.)
+            message = f"This is a folder. Name the plan's file, such as {path / 'plan.yaml'}."
+        raise InvalidPlan(str(path), [Problem(message)]) from None
 
 
 def parse(content: bytes, path: Path) -> Parsed:
@@ -111,4 +114,5 @@ def _decode(content: bytes) -> str:
         return content.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise Unreadable("The plan is not UTF-8 or UTF-16 text. Save it again as UTF-8.", (line, 1)) from None
+        fix = "Is it the data, or a Word file?" if b"\0" in content else "Save it again as UTF-8."
+        raise Unreadable(f"The plan is not UTF-8 or UTF-16 text. {fix}", (line, 1)) from None

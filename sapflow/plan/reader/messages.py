@@ -23,6 +23,12 @@ _EXPECTED = {
     "dict": "a mapping of `key: value` pairs",
     "model": "a mapping of `key: value` pairs",
 }
+# What a statistician may write for a method, from other software.
+_FAMILIAR = {
+    "iee": ("lm", "glm", "regress", "regression", "linear", "logistic", "logit", "poisson", "cox", "coxph", "stcox"),
+    "gee": ("geeglm", "xtgee", "genmod"),
+    "mixed": ("lmm", "glmm", "lmer", "glmer", "melogit", "mepoisson", "glimmix", "multilevel", "frailty"),
+}
 
 
 def explain(error: ValidationError, tree: Any) -> Iterator[Problem]:
@@ -67,7 +73,8 @@ def _message(detail: ErrorDetails) -> str:
         return str(context["error"])
     if kind == "literal_error":
         valid = re.findall(r"'([^']*)'", context["expected"])
-        return f"Found {_shown(found)}, which is not a choice here. {advice(str(found), valid, _SLIP)}"
+        familiar = _familiar_method(str(found)) if detail["loc"][-1] == "method" and "iee" in valid else ""
+        return f"Found {_shown(found)}, which is not a choice here. {advice(str(found), valid, _SLIP)}{familiar}"
     is_proportion = 0.5 < context.get("lt", context.get("le", 0)) <= 1
     if (kind == "float_parsing" and found.endswith("%")) or (is_proportion and float(found) > 1):
         return f"Found {_shown(found)}. Write a proportion and not a percentage, such as 0.05 for 5%."
@@ -78,6 +85,13 @@ def _message(detail: ErrorDetails) -> str:
         least = kind == "too_short"
         return f"Give at {'least' if least else 'most'} {context['min_length' if least else 'max_length']} here."
     return f"Found {_shown(found)}. {detail['msg'].replace('Input should', 'It must')}."
+
+
+def _familiar_method(found: str) -> str:
+    method = next((name for name, calls in _FAMILIAR.items() if found.casefold() in calls), None)
+    return (
+        f" The nearest is `{method}`; the outcome's type and the estimand's scale choose its model." if method else ""
+    )
 
 
 def _as_sentence(description: str) -> str:

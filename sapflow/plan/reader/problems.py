@@ -1,5 +1,6 @@
 """Faults that make a plan unusable, gathered so that all are reported at once."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -48,6 +49,9 @@ class InvalidPlan(PlanError):
 def advice(found: str, valid: Iterable[str], likeness: float = 0.6) -> str:
     """The nearest valid name, if it has this `likeness` from 0 to 1, or else all of them."""
     names = list(valid)
+    terms = re.split(r"[\s+]+", found.strip())
+    if terms[1:] and set(terms) <= set(names):  # as in a formula of R's, or a list of Stata's variables
+        return f"These are {len(terms)} names. Where several are allowed, write them as [{', '.join(terms)}]."
     folded = {name.casefold(): name for name in names}
     if nearest := get_close_matches(found[:100].casefold(), list(folded)[:1000], n=1, cutoff=likeness):
         return f"Did you mean `{folded[nearest[0]]}`?"

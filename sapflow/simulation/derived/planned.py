@@ -57,7 +57,8 @@ class Planned:
 def planned_trial(plan: Plan) -> Planned:
     calculation = calculation_of(plan)
     if calculation is None or plan.design is None:
-        raise PlanError(f"There is no scenario, and no `sample_size` to derive one from. {DECLARE}")
+        like = "Or, after a run, give its results with `--like`."
+        raise PlanError(f"There is no scenario, and no `sample_size` to derive one from. {DECLARE} {like}")
     for case in calculation.cases:
         if not is_scheduled_as(plan.design, case.layout):
             raise PlanError(
