@@ -16,9 +16,10 @@ from sapflow.stats.design_matrix import Column
 from sapflow.stats.models.table import fitter_of
 from sapflow.stats.numerics import links
 from sapflow.stats.numerics.basis import is_collinear
+from sapflow.stats.numerics.condensed import rows_near
 from sapflow.stats.numerics.moments import linear_moments
 from sapflow.stats.numerics.omission import Omission
-from sapflow.stats.numerics.slabs import Slabs, slabs_of
+from sapflow.stats.numerics.slabs import FitRows, Slabs, slabs_of
 from sapflow.stats.records import Fit, Refits
 from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Link
@@ -69,9 +70,8 @@ def standardise(
     """`probability` is each cluster's (M,) chance of the intervention, and `weights` its (M, W) weights."""
     inverse = inverse_chances(sample, probability)
     members = Omission.of_units(units).members
-    omit = Omission(
-        np.vstack((np.full_like(members[0], -1), members[: len(refits.coefficients)]))
-    )  # The full fit comes first.
+    nothing = np.full_like(members[0], -1)  # The full fit comes first.
+    omit = Omission(np.vstack((nothing, members[: len(refits.coefficients)])))
     totals = omit.total(weights)
     if not (totals > 1e-12 * totals[0]).all():
         raise FitError("The estimand's weights must be positive in at least two independent clusters.")
@@ -91,7 +91,8 @@ def standardise(
         predicted = _linear_totals(modelled, switch, working, shares, omit)
     else:
         variances = intercept_variances(fit, refits)
-        predicted = _totals(rows, fit.model.link, switch, working, variances, marginalise, shares, omit)
+        near = rows_near(modelled, fit.model.family, coefficients[0], len(coefficients))
+        predicted = _totals(rows, near, fit.model.link, switch, working, variances, marginalise, shares, omit)
     observed = omit.total(weights[:, :, None] * (inverse * (sample.means - rows.basis.origin)[:, None])[:, None])
     means = rows.basis.origin + (predicted + observed) / totals[..., None]
     return ArmMeans(means[0], means[1:])
@@ -154,6 +155,7 @@ def _linear_totals(sample: Sample, switch: Floats, working: Floats, shares: Floa
 
 def _totals(
     rows: Slabs,
+    near: FitRows,
     link: Link,
     switch: Floats,
     working: Floats,
@@ -164,15 +166,16 @@ def _totals(
 ) -> Floats:
     """(B, W, 2) sums of share times prediction, a few fits and one slab at a time."""
     totals = np.zeros((len(omit), *shares.shape[1:]))
+    sizes = np.concatenate([slab.totals(slab.weight) for slab in rows.slabs])
     batch = max(1, 2**15 // rows.longest)
     for fits in (slice(first, first + batch) for first in range(0, len(omit), batch)):
         kept = omit[fits].kept(len(shares))
-        for slab in rows.slabs:
+        for slab, as_allocated in near.at(working[fits]):
             moves = (switch[slab.clusters] @ working[fits].T).T  # (B, 2, m)
             eta = slab.spread(moves)
-            eta += (working[fits] @ slab.z)[:, None]
+            eta += as_allocated[:, None]
             mean = marginal_mean(link, eta, variances[fits, None, None], marginalise)
-            by_cluster = slab.totals(mean * slab.weight) * (kept[:, None, slab.clusters] / slab.totals(slab.weight))
+            by_cluster = slab.sums(mean) * (kept / sizes)[:, None, slab.clusters]
             totals[fits] += np.einsum("bam,mwa->bwa", by_cluster, shares[slab.clusters])
     return totals
 

@@ -119,11 +119,10 @@ def _transformed(sample: Sample, model: Model) -> Floats:
     return links.apply(model.link, mean)
 
 
-def _solve(summary: Sample, link: Link, omit: Omission, coefficients: Floats | None) -> Floats:
+def _solve(summary: Sample, link: Link, omit: Omission, full: Floats | None) -> Floats:
     family = Family.usual(link)
     rows, ones = slabs_of(summary, family), np.ones(summary.clusters)
-    start = None if coefficients is None else rows.basis.working(coefficients)
-    canonical = iee.solve(summary, family, ones, omit, start)  # Clusters at 0 or 1 do it no harm; it finds separation.
+    canonical = iee.solve(summary, family, ones, omit, full)  # Clusters at 0 or 1 do it no harm; it finds separation.
     if family.is_linear:
         return rows.basis.coefficients(canonical)
     kept = omit.kept(summary.clusters)

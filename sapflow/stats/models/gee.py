@@ -58,7 +58,7 @@ def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
     nearby = _nearby(sample, fit)
     if nearby and (working := nearby.refits(_estimator(sample, fit.model, omit, none_held))) is not None:
         return Refits(fit.names, basis.coefficients(working))
-    return Refits(fit.names, _solve(sample, fit.model, omit, basis.working(fit.coefficients), none_held)[0])
+    return Refits(fit.names, _solve(sample, fit.model, omit, fit.coefficients, none_held)[0])
 
 
 def equations(sample: Sample, fit: Fit) -> Equations:
@@ -105,15 +105,16 @@ def _nearby(sample: Sample, fit: Fit) -> NearbyGee | None:
     family, positive = fit.model.family, min(fit.correlations.values()) > 0
     if family.is_linear or not positive or not NearbyGee.pays(sample.clusters, len(fit.coefficients)):
         return None
-    return NearbyGee(iee.independence(sample, family), family, slabs_of(sample, family).basis.working(fit.coefficients))
+    near, working = iee.rows_for(sample, family, fit.coefficients), slabs_of(sample, family).basis.working
+    return NearbyGee(iee.independence(sample, family), near, family, working(fit.coefficients))
 
 
-def _solve(sample: Sample, model: Model, omit: Omission, start: Floats | None, held: Bools) -> tuple[Floats, Floats]:
+def _solve(sample: Sample, model: Model, omit: Omission, full: Floats | None, held: Bools) -> tuple[Floats, Floats]:
     """(B, p) coefficients and (B, 2) correlations, starting from the independence fit.
 
     That fit is also the test for separation, under which these equations can have a finite but meaningless root.
     """
-    independent = iee.solve(sample, model.family, np.ones(sample.clusters), omit, start)
+    independent = iee.solve(sample, model.family, np.ones(sample.clusters), omit, full)
     rows, estimator = slabs_of(sample, model.family), _estimator(sample, model, omit, held)
     if model.family.is_linear:
         working, rho = gee_solver.solve(gee_solver.LeastSquares(linear_moments(sample), estimator), independent)

@@ -14,7 +14,9 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.gee_correlation import MomentEstimator, UnusableCorrelation, shrinkage
+from sapflow.stats.numerics import families
 from sapflow.stats.numerics.between import between
+from sapflow.stats.numerics.condensed import Condensed
 from sapflow.stats.numerics.moments import Moments, any_singular, least_squares, linearised, quadratic, residual_of
 from sapflow.stats.numerics.slabs import Slabs
 from sapflow.vocabulary.families import Family
@@ -120,6 +122,38 @@ def pass_over_rows(
         if weights is not None:
             g_g += slab.gram(slab.spread(weights[:, own]) * slab.weight * slope**2)
     return ClusterSums(r, r_squared, g, g_r), g_g
+
+
+class CondensedSums:
+    """The sums of `pass_over_rows` on a canonical link, from condensed clusters.
+
+    The outcome y is no function of eta, so each sum is split by powers of y, which go into the weights.
+    """
+
+    def __init__(self, condensed: Condensed, family: Family) -> None:
+        self.condensed, self.family = condensed, family
+        weight_y = condensed.weighed_by(lambda slab: slab.weight * slab.outcome)
+        weight_y_squared, root, root_y = weight_y, condensed, weight_y  # for outcomes of 0 or 1, in single trials
+        if any(((slab.exposure != 1) | (slab.outcome**2 != slab.outcome)).any() for slab in condensed.rows.slabs):
+            weight_y_squared = condensed.weighed_by(lambda slab: slab.weight * slab.outcome**2)
+            root = condensed.weighed_by(lambda slab: slab.count * np.sqrt(slab.exposure), with_z=True)
+            root_y = condensed.weighed_by(lambda slab: slab.count * np.sqrt(slab.exposure) * slab.outcome)
+        self.weighings = condensed, weight_y, weight_y_squared, root, root_y
+
+    def holds_at(self, working: Floats) -> bool:
+        return self.condensed.holds_at(working)
+
+    def at(self, working: Floats) -> ClusterSums:
+        weight, weight_y, weight_y_squared, root, root_y = (each.points_at(working) for each in self.weighings)
+        mean, variance = families.mean_and_variance(self.family, self.condensed.eta_at(working))
+        deviation = np.sqrt(variance)
+        squares = weight_y_squared.sums(1 / variance) - 2 * weight_y.sums(mean / variance)
+        return ClusterSums(
+            r=root_y.sums(1 / deviation) - root.sums(mean / deviation),
+            r_squared=squares + weight.sums(mean**2 / variance),
+            g=root.sums_z(deviation[:, None])[:, :, 0],
+            g_r=weight.events - weight.sums_z(mean[:, None])[:, :, 0],
+        )
 
 
 class Scoring:

@@ -16,7 +16,7 @@ from sapflow.stats.models.quadrature import log_likelihood
 from sapflow.stats.numerics import families, links
 from sapflow.stats.numerics.newton import Expansion, NoMaximum, maximise
 from sapflow.stats.numerics.omission import NOTHING, Omission
-from sapflow.stats.numerics.slabs import Slabs, slabs_of
+from sapflow.stats.numerics.slabs import FitRows, slabs_of
 from sapflow.stats.records import Fit, Model, Refits
 from sapflow.stats.sample import Sample, per_sample
 from sapflow.vocabulary.families import LINKS, Family
@@ -38,7 +38,7 @@ def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
     _require_variance_estimable(sample, fit.model.family, omit)
     parameters = _nearby(sample, fit).refits(omit.kept(sample.clusters)) if fit.variances["cluster"] else None
     if parameters is None:
-        coefficients, variances = _solve(sample, fit.model, omit, _parameters(sample, fit))
+        coefficients, variances = _solve(sample, fit.model, omit, fit)
     else:
         working, s = parameters[:, :-1], parameters[:, -1]
         _require_finite_variance(s)
@@ -101,20 +101,22 @@ def _parameters(sample: Sample, fit: Fit) -> Floats:
 
 @per_sample
 def _nearby(sample: Sample, fit: Fit) -> NearbyMixed:
-    family = fit.model.family
-    return NearbyMixed(iee.independence(sample, family), family, fit.model.quadrature_points, _parameters(sample, fit))
+    family, points = fit.model.family, fit.model.quadrature_points
+    near = iee.rows_for(sample, family, fit.coefficients)
+    return NearbyMixed(iee.independence(sample, family), near, family, points, _parameters(sample, fit))
 
 
-def _solve(sample: Sample, model: Model, omit: Omission, full: Floats | None) -> tuple[Floats, Floats]:
-    """(B, p) coefficients and (B,) cluster variances, starting from the parameters of the `full` fit if there is one.
+def _solve(sample: Sample, model: Model, omit: Omission, full: Fit | None) -> tuple[Floats, Floats]:
+    """(B, p) coefficients and (B,) cluster variances, starting from the `full` fit if there is one.
 
     With few clusters the likelihood can peak both at s = 0 and beyond, and the higher peak is kept.
     """
-    rows, kept = slabs_of(sample, model.family), omit.kept(sample.clusters)
-    independent = iee.solve(sample, model.family, np.ones(sample.clusters), omit, None if full is None else full[:-1])
+    near, earlier = (full.coefficients, _parameters(sample, full)) if full else (None, None)
+    rows, kept = iee.rows_for(sample, model.family, near), omit.kept(sample.clusters)
+    independent = iee.solve(sample, model.family, np.ones(sample.clusters), omit, near)
     at_zero, moment_estimate = _without_clustering(rows, model.family, independent, kept)
 
-    start = _start(independent, moment_estimate, full, _informations(sample, model.family))
+    start = _start(independent, moment_estimate, earlier, _informations(sample, model.family))
     parameters, maximum = _maximise(rows, model, kept, start)
     working, s = parameters[:, :-1], parameters[:, -1]
     _require_finite_variance(s)
@@ -122,7 +124,7 @@ def _solve(sample: Sample, model: Model, omit: Omission, full: Floats | None) ->
     zero_is_higher = (moment_estimate <= 0) & (maximum < at_zero)
     on_boundary = zero_is_higher | (np.abs(s) < _ZERO)
     working = np.where(on_boundary[:, None], independent, working)
-    return rows.basis.coefficients(working), np.where(on_boundary, 0, s**2)
+    return slabs_of(sample, model.family).basis.coefficients(working), np.where(on_boundary, 0, s**2)
 
 
 def _start(independent: Floats, moment_estimate: Floats, full: Floats | None, informations: Floats) -> Floats:
@@ -136,7 +138,7 @@ def _start(independent: Floats, moment_estimate: Floats, full: Floats | None, in
     return start
 
 
-def _maximise(rows: Slabs, model: Model, kept: Floats, start: Floats) -> tuple[Floats, Floats]:
+def _maximise(rows: FitRows, model: Model, kept: Floats, start: Floats) -> tuple[Floats, Floats]:
     modes = np.zeros_like(kept)
 
     def expand(parameters: Floats, fits: Ints) -> Expansion:
@@ -154,18 +156,17 @@ def _maximise(rows: Slabs, model: Model, kept: Floats, start: Floats) -> tuple[F
         ) from None
 
 
-def _without_clustering(rows: Slabs, family: Family, working: Floats, kept: Floats) -> tuple[Floats, Floats]:
+def _without_clustering(rows: FitRows, family: Family, working: Floats, kept: Floats) -> tuple[Floats, Floats]:
     """The log-likelihood at s = 0, and a moment estimate of s^2 that has the sign of its slope in s^2 there.
 
     A cluster's total residual has a variance of about I + s^2 I^2, where I is its information on the intercept.
     """
     value, excess, scale = np.zeros((3, len(kept)))
-    for slab in rows.slabs:
-        eta = working @ slab.z
+    for slab, eta in rows.at(working):
         mean, variance = families.mean_and_variance(family, eta)
-        weight = slab.spread(kept[:, slab.clusters]) * slab.weight
-        value += np.vecdot(weight, slab.outcome * eta - families.cumulant(family, eta, mean, variance))
-        residuals, informations = slab.totals(weight * (slab.outcome - mean)), slab.totals(weight * variance)
+        keep, cumulants = kept[:, slab.clusters], slab.sums(families.cumulant(family, eta, mean, variance))
+        value += np.vecdot(keep, working @ slab.events.T - cumulants)
+        residuals, informations = keep * (slab.events[:, 0] - slab.sums(mean)), keep * slab.sums(variance)
         excess += (residuals**2 - informations).sum(axis=1)
         scale += (informations**2).sum(axis=1)
     return value, excess / scale

@@ -10,11 +10,12 @@ from sapflow.stats.averages import average_weights
 from sapflow.stats.cells import CONTROL, INTERVENTION
 from sapflow.stats.models.fitter import Batched, Fitter, Regression, batch_size
 from sapflow.stats.numerics import families, links
+from sapflow.stats.numerics.condensed import rows_near
 from sapflow.stats.numerics.downdating import Downdated
 from sapflow.stats.numerics.moments import Equations, least_squares, linear_moments, moments_at, require_full_rank
 from sapflow.stats.numerics.newton import Expansion, NoMaximum, maximise
 from sapflow.stats.numerics.omission import NOTHING, Omission
-from sapflow.stats.numerics.slabs import Slabs, slabs_of
+from sapflow.stats.numerics.slabs import FitRows, Slabs, slabs_of
 from sapflow.stats.records import Fit, Model, Refits
 from sapflow.stats.sample import Sample, per_sample
 from sapflow.vocabulary.families import Family
@@ -30,9 +31,8 @@ def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:
     family = fit.model.family
     at_start = None if family.is_linear else _at_full_fit(sample, fit).without(omit.kept(sample.clusters))
     sample, multipliers = _weighted(sample, fit.model)
-    basis = slabs_of(sample, family).basis
-    working = solve(sample, family, multipliers, omit, basis.working(fit.coefficients), at_start)
-    return Refits(fit.names, basis.coefficients(working))
+    working = solve(sample, family, multipliers, omit, fit.coefficients, at_start)
+    return Refits(fit.names, slabs_of(sample, family).basis.coefficients(working))
 
 
 def equations(sample: Sample, fit: Fit) -> Equations:
@@ -61,29 +61,37 @@ def solve(
     family: Family,
     weights: Floats,
     omit: Omission = NOTHING,
-    start: Floats | None = None,
+    full: Floats | None = None,
     at_start: Expansion | None = None,
 ) -> Floats:
-    """(B, p) working coefficients, with each cluster's rows multiplied by its entry in `weights`."""
+    """(B, p) working coefficients, with each cluster's rows multiplied by its entry in `weights`.
+
+    Refits start from the coefficients of the `full` fit.
+    """
     if family.is_linear:
         cross = omit.total(linear_moments(sample).cross * weights[:, None, None])
         require_full_rank(cross)
         return least_squares(cross)
-    rows = slabs_of(sample, family)
+    basis, rows = slabs_of(sample, family).basis, rows_for(sample, family, full)
     kept = omit.kept(sample.clusters) * weights
 
     def expand(working: Floats, fits: Ints) -> Expansion:
         return _quasi_likelihood(rows, family, working, kept[fits])
 
     try:
-        starts = np.tile(_arm_means(sample, family) if start is None else start, (len(omit), 1))
+        starts = np.tile(basis.working(_unadjusted(sample, family) if full is None else full), (len(omit), 1))
         return maximise(expand, starts, at_start=at_start)[0]
     except NoMaximum as failure:  # The objective is concave, so only separation leaves it without a maximum.
         raise FitError(
-            f"Separation: some outcomes are predicted perfectly by {rows.basis.moved_by(failure.direction)}, so a "
+            f"Separation: some outcomes are predicted perfectly by {basis.moved_by(failure.direction)}, so a "
             "coefficient is infinite. Merge sparse categories, remove the covariate from `adjust`, or use a linear "
             "model."
         ) from None
+
+
+def rows_for(sample: Sample, family: Family, full: Floats | None) -> FitRows:
+    """The rows for a first fit, or for refits near the coefficients of the `full` fit."""
+    return slabs_of(sample, family) if full is None else rows_near(sample, family, full, sample.clusters)
 
 
 def independence(sample: Sample, family: Family) -> Downdated:
@@ -114,23 +122,22 @@ def _weighted(sample: Sample, model: Model) -> tuple[Sample, Floats]:
     return replace(sample, weight=sample.weight * weights.of_participant[sample.cell]), np.ones(sample.clusters)
 
 
-def _arm_means(sample: Sample, family: Family) -> Floats:
-    """The working coefficients of the unadjusted fit."""
+def _unadjusted(sample: Sample, family: Family) -> Floats:
+    """The coefficients of the unadjusted fit."""
     control, intervention = links.apply(family.link, sample.arm_means[[CONTROL, INTERVENTION]])
-    coefficients = control * sample.design.having("intercept") + (intervention - control) * sample.design.having(
-        "treatment"
-    )
-    return slabs_of(sample, family).basis.working(coefficients)
+    intercept, treatment = sample.design.having("intercept"), sample.design.having("treatment")
+    return np.asarray(control * intercept + (intervention - control) * treatment)
 
 
-def _quasi_likelihood(rows: Slabs, family: Family, working: Floats, weights: Floats) -> Expansion:
+def _quasi_likelihood(rows: FitRows, family: Family, working: Floats, weights: Floats) -> Expansion:
     fits, p = working.shape
     objective, score, information = np.zeros(fits), np.zeros((fits, p)), np.zeros((fits, p, p))
-    for slab in rows.slabs:
-        eta = working @ slab.z
+    for slab, eta in rows.at(working):
         mean, variance = families.mean_and_variance(family, eta)
-        weight = slab.spread(weights[:, slab.clusters]) * slab.weight
-        objective += np.vecdot(weight, slab.outcome * eta - families.cumulant(family, eta, mean, variance))
-        score += (weight * (slab.outcome - mean)) @ slab.z.T
-        information += slab.gram(weight * variance)
+        own = weights[:, slab.clusters]
+        events, cumulants = own @ slab.events, slab.sums(families.cumulant(family, eta, mean, variance))
+        by_row = slab.spread(own)
+        objective += np.vecdot(working, events) - np.vecdot(own, cumulants)
+        score += events - slab.total_z(by_row * mean)
+        information += slab.total_zz(by_row * variance)
     return objective, score, information

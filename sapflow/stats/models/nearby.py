@@ -2,7 +2,7 @@
 
 A refit by the usual route first fits the model under independence, to rule out separation and a cluster variance of
 zero, and takes a dozen passes over the rows in all. Here a bound rules out both, and the first Newton step comes from
-sums at the full fit, so neither needs a pass. Later steps use the rows, so no refit is an approximation.
+sums at the full fit, so neither needs a pass. Later steps use the rows, or in large clusters their condensed form.
 
 Each short cut returns None for a batch that it cannot vouch for, and the usual route then takes over.
 """
@@ -12,12 +12,13 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.models.gee_correlation import MomentEstimator, shrinkage
-from sapflow.stats.models.gee_solver import TOLERANCE, ClusterSums, broyden, pass_over_rows, step_from
+from sapflow.stats.models.gee_solver import TOLERANCE, ClusterSums, CondensedSums, broyden, pass_over_rows, step_from
 from sapflow.stats.models.quadrature import log_likelihood
+from sapflow.stats.numerics.condensed import Condensed
 from sapflow.stats.numerics.downdating import Downdated
 from sapflow.stats.numerics.moments import any_singular
 from sapflow.stats.numerics.newton import Expansion, maximise
-from sapflow.stats.numerics.slabs import Slabs
+from sapflow.stats.numerics.slabs import FitRows, Slabs
 from sapflow.vocabulary.families import Family
 
 _NUDGE = 1e-6  # of a working coefficient, for a finite difference
@@ -50,15 +51,17 @@ class Ceiling:
 class NearbyMixed:
     """Newton's method from the parameters of the `full` fit, and from its modes."""
 
-    def __init__(self, independence: Downdated, family: Family, points: int, full: Floats) -> None:
-        self.rows, self.family, self.points, self.full = independence.rows, family, points, full
+    def __init__(self, independence: Downdated, near: FitRows, family: Family, points: int, full: Floats) -> None:
+        self.rows, self.family, self.points, self.full = near, family, points, full
         self.ceiling, self.modes = Ceiling(independence), np.zeros((1, len(independence.weights)))
-        log_likelihood(self.rows, family, 1, full[None], np.ones_like(self.modes), self.modes)  # finds the modes
+        log_likelihood(
+            independence.rows, family, 1, full[None], np.ones_like(self.modes), self.modes
+        )  # finds the modes
 
         def objective(rows: Slabs, parameters: Floats, kept: Floats) -> Expansion:
             return log_likelihood(rows, family, points, parameters, kept, self.modes.repeat(len(kept), axis=0))
 
-        self.likelihood = Downdated(objective, self.rows, full, independence.weights)
+        self.likelihood = Downdated(objective, independence.rows, full, independence.weights)
 
     def refits(self, kept: Floats) -> Floats | None:
         """(B, p + 1) parameters. A search that starts above the ceiling cannot be beaten by a variance of zero."""
@@ -89,8 +92,9 @@ class NearbyGee:
     finite differences of the clusters' sums about the `full` fit, which serve every refit.
     """
 
-    def __init__(self, independence: Downdated, family: Family, full: Floats) -> None:
+    def __init__(self, independence: Downdated, near: FitRows, family: Family, full: Floats) -> None:
         self.rows, self.family, self.full, self.ceiling = independence.rows, family, full, Ceiling(independence)
+        self.condensed = CondensedSums(near, family) if isinstance(near, Condensed) else None
         points = full + _NUDGE * np.vstack((np.zeros(len(full)), np.eye(len(full))))
         self.sums = [pass_over_rows(self.rows, family, point[None], len(independence.weights))[0] for point in points]
 
@@ -108,6 +112,11 @@ class NearbyGee:
         except (FitError, np.linalg.LinAlgError):
             return None
 
+    def _sums_at(self, working: Floats, clusters: int) -> ClusterSums:
+        if self.condensed and self.condensed.holds_at(working):
+            return self.condensed.at(working)
+        return pass_over_rows(self.rows, self.family, working, clusters)[0]
+
     def _solve(self, estimator: MomentEstimator, kept: Floats) -> Floats | None:
         def score_of(sums: ClusterSums) -> Floats:
             rho = sums.correlation(estimator, kept)[:, estimator.arm]
@@ -120,7 +129,7 @@ class NearbyGee:
         step = step_from(information, score)
         working = self.full + step
         for _ in range(_PASSES):
-            score = score_of(pass_over_rows(self.rows, self.family, working, len(estimator.n))[0])
+            score = score_of(self._sums_at(working, len(estimator.n)))
             information, before = broyden(information, step, score), np.abs(step).max(axis=1)
             step = step_from(information, score)
             working += step

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sapflow.errors import FitError
-from sapflow.stats.arrays import Floats
+from sapflow.stats.arrays import Bools, Floats
 from sapflow.stats.remedies import listed
 
 _ROUNDING = 1e-14  # A spread this small beside the mean is rounding error.
@@ -59,6 +59,10 @@ class Basis:
         """The covariance of the coefficients, from that of the working coefficients."""
         matrix = self.to_design
         return matrix @ working @ matrix.T
+
+    def span_of(self, columns: Bools) -> Floats:
+        """(p, k) orthonormal axes for the ways in which z can change with these k columns of the design matrix."""
+        return np.asarray(np.linalg.qr(self.inverse_root[columns].T).Q, dtype=float)
 
     def moved_by(self, direction: Floats) -> str:
         return listed(self.moved(direction))

@@ -1,8 +1,10 @@
 """A sample's rows made ready for fitting: in the working basis, and in slabs that fit the processor's cache."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -16,9 +18,42 @@ _SHORT = 200  # rows in a cluster
 _CACHED = 2**16  # Numbers that stay in the processor's cache, however long a cluster is.
 
 
+class Summable(Protocol):
+    """What a likelihood needs of the n rows of m clusters, for B fits. Every sum is weighted by the rows' weights."""
+
+    @property
+    def clusters(self) -> slice | Ints: ...
+
+    @property
+    def events(self) -> Floats:
+        """(m, p) each cluster's sum of the outcome times z. As z begins with 1, entry 0 is that of the outcome."""
+
+    def spread(self, values: Floats) -> Floats:
+        """(..., n) each cluster's value on each of its rows."""
+
+    def sums(self, values: Floats) -> Floats:
+        """(B, [K,] m) each cluster's sums of (B, [K,] n) values."""
+
+    def sums_z(self, values: Floats) -> Floats:
+        """(B, m, K, p) each cluster's sums of (B, K, n) values times z."""
+
+    def total_z(self, values: Floats) -> Floats:
+        """(B, p) the sum over all rows of (B, n) values times z."""
+
+    def total_zz(self, values: Floats) -> Floats:
+        """(B, p, p) the sum over all rows of (B, n) values times z z'."""
+
+
+class FitRows(Protocol):
+    """`Slabs`, or what `condensed.py` makes of them."""
+
+    def at(self, working: Floats) -> Iterator[tuple[Summable, Floats]]:
+        """Each part of the rows, with its (B, n) linear predictor at (B, p) working coefficients."""
+
+
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """The n rows of m clusters. Rows run along the last axis of every array."""
+    """The n rows of m clusters, which are `Summable`. Rows run along the last axis of every array."""
 
     clusters: slice | Ints
     starts: Ints  # (m,)
@@ -39,12 +74,34 @@ class Slab:
         return Slab(clusters, np.cumsum(lengths) - lengths, lengths, *by_row)
 
     def totals(self, values: Floats) -> Floats:
-        """(..., m) sums over each cluster's rows."""
+        """(..., m) sums over each cluster's rows, without their weights."""
         return np.add.reduceat(values, self.starts, axis=-1)
 
     def spread(self, values: Floats) -> Floats:
-        """(..., n) each cluster's value on each of its rows."""
         return values.repeat(self.lengths, axis=-1)
+
+    @cached_property
+    def events(self) -> Floats:
+        return self.totals(self.z * (self.weight * self.outcome)).T
+
+    def sums(self, values: Floats) -> Floats:
+        return self.totals(self._weighted(values))
+
+    def sums_z(self, values: Floats) -> Floats:
+        return self.times_z(self._weighted(values))
+
+    def total_z(self, values: Floats) -> Floats:
+        return self._weighted(values) @ self.z.T
+
+    def total_zz(self, values: Floats) -> Floats:
+        return self.gram(self._weighted(values))
+
+    def _weighted(self, values: Floats) -> Floats:
+        return values if self._unweighted else values * self.weight
+
+    @cached_property
+    def _unweighted(self) -> bool:
+        return bool((self.weight == 1).all())
 
     def products(self, left: Floats, right: Floats) -> Floats:
         """([B,] m, a, b) each cluster's cross-products of ([B,] a, n) with (b, n)."""
@@ -91,6 +148,9 @@ class Slabs:
     @property
     def longest(self) -> int:
         return max(len(slab.outcome) for slab in self.slabs)
+
+    def at(self, working: Floats) -> Iterator[tuple[Slab, Floats]]:
+        return ((slab, working @ slab.z) for slab in self.slabs)
 
     def of_clusters(self, keep: Bools) -> "Slabs":
         """The rows of the clusters marked, which keep their numbers and the basis."""

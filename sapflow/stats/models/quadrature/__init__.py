@@ -20,22 +20,22 @@ from sapflow.stats.arrays import Floats
 from sapflow.stats.models.quadrature.hessian import hessian
 from sapflow.stats.models.quadrature.nodes import at_mode, at_nodes, find_modes
 from sapflow.stats.numerics.newton import Expansion
-from sapflow.stats.numerics.slabs import Slabs
+from sapflow.stats.numerics.slabs import FitRows
 from sapflow.vocabulary.families import Family
 
 
 def log_likelihood(
-    rows: Slabs, family: Family, points: int, parameters: Floats, kept: Floats, modes: Floats
+    rows: FitRows, family: Family, points: int, parameters: Floats, kept: Floats, modes: Floats
 ) -> Expansion:
     """At (B, d) parameters, over the clusters marked in (B, M) `kept`. Updates the (B, M) `modes` in place."""
     fits, d = parameters.shape
     value, gradient, information = np.zeros(fits), np.zeros((fits, d)), np.zeros((fits, d, d))
-    s = parameters[:, -1, None]
-    for slab in rows.slabs:
-        eta, keep = parameters[:, :-1] @ slab.z, kept[:, slab.clusters]
+    working, s = parameters[:, :-1], parameters[:, -1, None]
+    for slab, eta in rows.at(working):
+        keep = kept[:, slab.clusters]
         modes[:, slab.clusters] = find_modes(slab, family, eta, s, modes[:, slab.clusters])
         mode = at_mode(slab, family, eta, s, modes[:, slab.clusters])
-        nodes = at_nodes(slab, family, points, eta, mode)
+        nodes = at_nodes(slab, family, points, working, eta, mode)
         value += np.vecdot(keep, nodes.log_likelihood)
         gradient += (keep[:, None] @ nodes.gradient)[:, 0]
         information -= hessian(slab, mode, nodes, keep)

@@ -13,16 +13,16 @@ import numpy as np
 
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.quadrature.nodes import Mode, Nodes, RowValues, row_values
-from sapflow.stats.numerics.slabs import Slab
+from sapflow.stats.numerics.slabs import Summable
 
 
 class _Sum:
     """(B, d, d) terms added up over the clusters kept. A multiple is (B, m, 1), and vectors are (B, m, d)."""
 
-    def __init__(self, slab: Slab, keep: Floats) -> None:
-        self.slab, self.keep, d = slab, keep[..., None], len(slab.z) + 1
+    def __init__(self, slab: Summable, keep: Floats, mode: Mode) -> None:
+        self.slab, self.keep, d = slab, keep[..., None], mode.d_s.shape[-1]
         self.half = np.zeros((len(keep), d, d))  # The sum is this plus its transpose,
-        self.by_row = np.zeros((len(keep), len(slab.weight)))  # plus this multiple of each row's z z'.
+        self.by_row = np.zeros_like(mode.b2.by_row)  # plus this multiple of each row's weight times z z'.
 
     def add_pair(self, multiple: Floats | float, a: Floats, b: Floats) -> None:
         """[a, b]"""
@@ -45,13 +45,13 @@ class _Sum:
 
     def matrix(self) -> Floats:
         matrix = self.half + self.half.swapaxes(1, 2)
-        matrix[:, :-1, :-1] += self.slab.gram(self.by_row)
+        matrix[:, :-1, :-1] += self.slab.total_zz(self.by_row)
         return matrix
 
 
-def hessian(slab: Slab, mode: Mode, nodes: Nodes, keep: Floats) -> Floats:
+def hessian(slab: Summable, mode: Mode, nodes: Nodes, keep: Floats) -> Floats:
     """(B, d, d) over the clusters marked in (B, m) `keep`."""
-    total = _Sum(slab, keep)
+    total = _Sum(slab, keep, mode)
     total.add_covariance(nodes.posterior, nodes.d_h_centred)
     _add_nodes(total, mode, nodes)
 

@@ -8,13 +8,13 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
 from sapflow.stats.numerics import families
-from sapflow.stats.numerics.slabs import Slab
+from sapflow.stats.numerics.slabs import Summable
 from sapflow.vocabulary.families import Family
 
 
 @dataclass(frozen=True, eq=False)
 class RowValues:
-    """A value for each row, times the row's weight, and its sums in each cluster."""
+    """A value for each row, and its weighted sums in each cluster."""
 
     by_row: Floats  # (B, n)
     total: Floats  # (B, m, 1)
@@ -53,16 +53,16 @@ class Nodes:
     residual: Floats  # sum weight (outcome - b')
     h_slope: Floats  # in v
     d_h_centred: Floats  # (B, m, Q, d) the gradient of h(v_q), less its posterior mean
-    b2_by_row: Floats  # (B, Q, n) b'', without the row's weight
+    b2_by_row: Floats  # (B, Q, n) b''
 
 
-def find_modes(slab: Slab, family: Family, eta: Floats, s: Floats, v: Floats) -> Floats:
+def find_modes(slab: Summable, family: Family, eta: Floats, s: Floats, v: Floats) -> Floats:
     """(B, m) v0, by Newton's method from `v`."""
-    events = slab.totals(slab.weight * slab.outcome)
+    events = slab.events[:, 0]
     for _ in range(200):
         mean, variance = families.mean_and_variance(family, eta + slab.spread(s * v))
-        slope = s * (events - slab.totals(slab.weight * mean)) - v
-        curvature = 1 + s**2 * slab.totals(slab.weight * variance)
+        slope = s * (events - slab.sums(mean)) - v
+        curvature = 1 + s**2 * slab.sums(variance)
         step = slope / curvature
         reach = np.abs(s * step) + 1e-300
         v = v + step * (np.log1p(reach) / reach)  # b'' changes by at most exp(reach), so this never overshoots.
@@ -71,23 +71,24 @@ def find_modes(slab: Slab, family: Family, eta: Floats, s: Floats, v: Floats) ->
     raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee` or `gee`.")
 
 
-def at_mode(slab: Slab, family: Family, eta: Floats, s: Floats, v: Floats) -> Mode:
+def at_mode(slab: Summable, family: Family, eta: Floats, s: Floats, v: Floats) -> Mode:
     mean, variance = families.mean_and_variance(family, eta + slab.spread(s * v))
     third, fourth = families.higher_derivatives(family, mean, variance)
-    residual, b2, b3, b4 = row_values(slab, np.stack((slab.outcome - mean, variance, third, fourth), axis=1))
+    b1, b2, b3, b4 = row_values(slab, np.stack((mean, variance, third, fourth), axis=1))
+    residual = slab.events[:, :1] - b1.total
     s, v = s[..., None], v[..., None]
     k = 1 + s**2 * b2.total
     w = 1 / np.sqrt(k)
 
     d_s = np.zeros_like(b2.times_z)
     d_s[..., -1] = 1
-    d_v = (residual.total * d_s - s * b2.along(v * d_s)) / k  # by differentiating v0 = s sum residual
+    d_v = (residual * d_s - s * b2.along(v * d_s)) / k  # by differentiating v0 = s sum residual
     d_u = v * d_s + s * d_v
     d_k = 2 * s * b2.total * d_s + s**2 * b3.along(d_u)
     return Mode(s, v, k, w, b2, b3, b4, d_s, d_v, d_u, d_w=-w / (2 * k) * d_k)
 
 
-def at_nodes(slab: Slab, family: Family, points: int, eta: Floats, mode: Mode) -> Nodes:
+def at_nodes(slab: Summable, family: Family, points: int, working: Floats, eta: Floats, mode: Mode) -> Nodes:
     x, log_weights = _rule(points)
     v = mode.v + mode.w * x
     u = mode.s * v
@@ -95,15 +96,14 @@ def at_nodes(slab: Slab, family: Family, points: int, eta: Floats, mode: Mode) -
     predictor += eta[:, None]
     mean, variance = families.mean_and_variance(family, predictor)
 
-    events = slab.weight * slab.outcome
-    outcome_terms = slab.totals(events * eta)[..., None] + slab.totals(events)[:, None] * u
-    cumulants = slab.totals(slab.weight * families.cumulant(family, predictor, mean, variance)).swapaxes(1, 2)
+    outcome_terms = (working @ slab.events.T)[..., None] + slab.events[:, :1] * u
+    cumulants = slab.sums(families.cumulant(family, predictor, mean, variance)).swapaxes(1, 2)
     h = outcome_terms - cumulants - v**2 / 2
     log_sum, posterior = _log_sum_and_shares(h + log_weights)
     log_likelihood = (np.log(mode.w) + log_sum)[..., 0]
 
     # The gradient of h(v_q): first with the node held still, then through the node's own movement.
-    d_h = _times_z(slab, slab.weight * (slab.outcome - mean))
+    d_h = _with_zero_for_s(slab.events[:, None] - slab.sums_z(mean))
     residual = d_h[..., 0].copy()
     d_h[..., -1] = residual * v
     h_slope = mode.s * residual - v
@@ -113,18 +113,17 @@ def at_nodes(slab: Slab, family: Family, points: int, eta: Floats, mode: Mode) -
     return Nodes(log_likelihood, gradient, x, posterior, residual, h_slope, d_h - mean_d_h, variance)
 
 
-def row_values(slab: Slab, values: Floats) -> list[RowValues]:
+def row_values(slab: Summable, values: Floats) -> list[RowValues]:
     """One for each of the K in (B, K, n) values."""
-    weighted = slab.weight * values
-    sums = _times_z(slab, weighted)
-    return [RowValues(weighted[:, each], sums[:, :, each, :1], sums[:, :, each]) for each in range(values.shape[1])]
+    sums = _with_zero_for_s(slab.sums_z(values))  # As z begins with 1, entry 0 is the sum of the values.
+    return [RowValues(values[:, each], sums[:, :, each, :1], sums[:, :, each]) for each in range(values.shape[1])]
 
 
-def _times_z(slab: Slab, values: Floats) -> Floats:
-    """(B, m, K, d) sums of (B, K, n) values times z, and a zero for s. As z begins with 1, entry 0 is their sum."""
-    sums = np.zeros((len(values), len(slab.starts), values.shape[1], len(slab.z) + 1))
-    sums[..., :-1] = slab.times_z(values)
-    return sums
+def _with_zero_for_s(sums: Floats) -> Floats:
+    """(..., d) from (..., p)."""
+    longer = np.zeros((*sums.shape[:-1], sums.shape[-1] + 1))
+    longer[..., :-1] = sums
+    return longer
 
 
 def _log_sum_and_shares(logs: Floats) -> tuple[Floats, Floats]:
