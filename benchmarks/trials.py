@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from sapflow.stats.effects.context import with_context
 from sapflow.stats.effects.contrasts import ARM_EFFECT
-from sapflow.stats.effects.standardisation import contrast, standardise, with_context
+from sapflow.stats.effects.standardisation import contrast, standardise
 from sapflow.stats.inference import variance
 from sapflow.stats.inference.intervals import jackknife_estimate
 from sapflow.stats.models import fitting, refitting
 from sapflow.stats.outcomes import Numeric
 from sapflow.stats.records import Estimate, Model
 from sapflow.stats.sample import Sample
+from tests.stats.making import parallel_sample
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +33,7 @@ def simulate(
     eta = -1 + 0.3 * x.sum(axis=1) + (0.4 * arm + 0.5 * rng.standard_normal(clusters))[cluster]
     y = eta + rng.standard_normal(rows) if kind == "continuous" else 1.0 * (rng.logistic(size=rows) < eta)
     columns = {f"x{number}": column for number, column in enumerate(x.T)}
-    return Sample.of_two_arms(Numeric(kind, y, np.ones(rows)), cluster, arm, columns)
+    return parallel_sample(Numeric(kind, y, np.ones(rows)), cluster, arm, columns)
 
 
 def as_frame(sample: Sample) -> "pd.DataFrame":

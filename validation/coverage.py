@@ -25,6 +25,7 @@ from sapflow.stats.outcomes import Numeric
 from sapflow.stats.records import Model
 from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Family, Link
+from tests.stats.making import parallel_sample
 from validation.common import table
 
 Kind = Literal["continuous", "binary", "count"]
@@ -37,7 +38,7 @@ SHARES = _DENSITY / _DENSITY.sum()
 
 def sample_of(kind: Kind, cluster: Ints, arm: Floats, y: Floats, *x: Floats, time: Floats | None = None) -> Sample:
     outcome = Numeric(kind, 1.0 * y, np.ones(len(y)) if time is None else time)
-    return Sample.of_two_arms(outcome, cluster, arm, {f"x{number}": column for number, column in enumerate(x)})
+    return parallel_sample(outcome, cluster, arm, {f"x{number}": column for number, column in enumerate(x)})
 
 
 def gamma_sizes(rng: Generator, clusters: int, mean: float, cv: float) -> Ints:

@@ -14,8 +14,8 @@ from scipy import special
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
 from sapflow.stats.design_matrix import ARM, Column
+from sapflow.stats.effects.context import with_context
 from sapflow.stats.effects.contrasts import ARM_EFFECT
-from sapflow.stats.effects.standardisation import with_context
 from sapflow.stats.effects.weighted_standardisation import standardise_weighted
 from sapflow.stats.inference import variance
 from sapflow.stats.inference.intervals import interval, jackknife_estimate
@@ -28,6 +28,7 @@ from sapflow.stats.records import Estimate, Model
 from sapflow.stats.remedies import LEAVE_ONE_OUT
 from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Family
+from tests.stats.making import parallel_sample
 from validation.common import table
 
 Kind = Literal["continuous", "binary"]
@@ -62,7 +63,7 @@ def simulate(kind: Kind, rng: np.random.Generator) -> tuple[Sample, Sample, Floa
     mean = linear_predictor(arm, size, risk) + rng.normal(0, CLUSTER_SD[kind], CLUSTERS)[cluster]
     y: Floats = rng.normal(mean) if kind == "continuous" else (rng.logistic(mean) > 0).astype(float)
     observed = rng.logistic(1 + (1 - 2 * arm) * (0.7 * risk + 0.02 * (size - 25))) > 0
-    full = Sample.of_two_arms(Numeric(kind, y, np.ones(len(y))), cluster, arms, {})
+    full = parallel_sample(Numeric(kind, y, np.ones(len(y))), cluster, arms, {})
     return full, full.with_y(np.where(observed, y, np.nan)), np.column_stack([risk, size])
 
 

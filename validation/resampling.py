@@ -19,6 +19,7 @@ from sapflow.stats.outcomes import Numeric
 from sapflow.stats.records import Fit, Model
 from sapflow.stats.sample import Sample
 from sapflow.vocabulary.variances import DfRule, VarianceName
+from tests.stats.making import parallel_sample
 
 CLUSTERS = (12, 30, 80)
 Analysis = Callable[[Sample, Fit, np.random.Generator], float]  # its p-value
@@ -28,7 +29,7 @@ def trial(clusters: int, rng: np.random.Generator) -> Sample:
     """No effect, an ICC of 0.05, and gamma sizes with mean 20 and CV 0.7 that say nothing of the outcome."""
     cluster = np.repeat(np.arange(clusters), np.ceil(rng.gamma(2, 10, clusters)).astype(np.intp))
     y = rng.normal(0, 0.05**0.5, clusters)[cluster] + rng.normal(0, 0.95**0.5, len(cluster))
-    return Sample.of_two_arms(Numeric("continuous", y, np.ones(len(y))), cluster, np.arange(clusters) % 2.0, {})
+    return parallel_sample(Numeric("continuous", y, np.ones(len(y))), cluster, np.arange(clusters) % 2.0, {})
 
 
 def by_variance(name: VarianceName, df: DfRule) -> Analysis:

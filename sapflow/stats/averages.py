@@ -7,6 +7,7 @@ import numpy as np
 
 from sapflow.stats.arrays import Floats
 from sapflow.stats.cells import Cells
+from sapflow.stats.sample import Sample
 from sapflow.vocabulary.averages import Average
 
 
@@ -42,6 +43,11 @@ def average_weights(cells: Cells, average: Average) -> AverageWeights:
             return AverageWeights(cells, 1 / np.bincount(cells.period)[cells.period], by_cluster=False)
         case _:
             assert_never(average)
+
+
+def row_weights(sample: Sample, average: Average) -> Floats:
+    """(N,) the weight of all the participants that each row stands for."""
+    return sample.stands_for * average_weights(sample.cells, average).of_participant[sample.cell]
 
 
 def _cluster_sizes(cells: Cells) -> Floats:

@@ -50,10 +50,8 @@ class Cells:
     def of_clusters(self, keep: Bools) -> "Cells":
         """The cells of the clusters marked, which are numbered from 0 again."""
         kept = keep[self.cluster]
-        cluster, covered = (
-            (np.cumsum(keep) - 1)[self.cluster[kept]],
-            None if self.covered is None else self.covered[kept],
-        )
+        cluster = (np.cumsum(keep) - 1)[self.cluster[kept]]
+        covered = None if self.covered is None else self.covered[kept]
         return Cells(cluster, self.period[kept], self.condition[kept], self.size[kept], covered)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from sapflow.stats.arrays import Bools
+
 Kind = Literal["leverage", "redundant_columns", "separation", "correlation", "lost_cluster"]
 
 _MOST_LISTED = 6
@@ -63,3 +65,9 @@ def listed(items: Sequence[str]) -> str:
     if len(items) > _MOST_LISTED:
         items = [*items[:_MOST_LISTED], f"{len(items) - _MOST_LISTED} more"]
     return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def quoted(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
+    """The chosen names, as a message lists them."""
+    items = [f"'{name}'" for name, wanted in zip(names, chosen, strict=True) if wanted]
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -1,6 +1,6 @@
 """The rows of one comparison, as arrays: their cells, their outcome and their design matrix."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from itertools import pairwise, starmap
@@ -12,7 +12,7 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.cells import CONTROL, INTERVENTION, Cells, runs
-from sapflow.stats.design_matrix import Column, DesignMatrix
+from sapflow.stats.design_matrix import DesignMatrix
 from sapflow.stats.outcomes import Numeric, Ordinal, Outcome, TimeToEvent
 from sapflow.stats.pairs import PairTerms
 
@@ -38,15 +38,6 @@ class Sample:
     participant: Ints | None = None
     subcluster: Ints | None = None
     pairs: PairTerms | None = None  # terms that `design` lacks, and that only `models/within_pairs.py` fits
-
-    @classmethod
-    def of_two_arms(cls, outcome: Numeric, cluster: Ints, arm: Floats, covariates: Mapping[str, Floats]) -> "Sample":
-        """A parallel trial with one participant in each row, whose clusters are called c1, c2 and so on."""
-        cells = Cells.of_one_period(arm.astype(np.intp), np.bincount(cluster, outcome.exposure).astype(float))
-        x = np.column_stack([np.empty((len(cluster), 0)), *covariates.values()])
-        design = DesignMatrix.of_arm(cells.condition[cluster]).extended([Column(name) for name in covariates], x)
-        ones, names = np.ones(len(cluster)), tuple(f"c{number + 1}" for number in range(len(arm)))
-        return cls(outcome, design, cells, cluster, ones, ones, names, np.ones(len(arm), dtype=bool))
 
     # Clusters and cells.
 

@@ -1,11 +1,11 @@
-"""Samples and models for the tests of the statistics. Only this module knows how they are put together."""
+"""Samples and models for tests, validation and benchmarks. Only this module knows how they are put together."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from sapflow.stats.cells import Cells
-from sapflow.stats.design_matrix import DesignMatrix
+from sapflow.stats.design_matrix import Column, DesignMatrix
 from sapflow.stats.effects.contrasts import ARM_EFFECT
 from sapflow.stats.inference import variance
 from sapflow.stats.outcomes import Numeric
@@ -19,11 +19,20 @@ def model_of(method, link, *settings, **named):
     return Model(method, Family.usual(link), *settings, **named)
 
 
+def parallel_sample(outcome, cluster, arm, covariates):
+    """A parallel trial with one participant in each row, whose clusters are called c1, c2 and so on."""
+    cells = Cells.of_one_period(arm.astype(np.intp), np.bincount(cluster, outcome.exposure).astype(float))
+    x = np.column_stack([np.empty((len(cluster), 0)), *covariates.values()])
+    design = DesignMatrix.of_arm(cells.condition[cluster]).extended([Column(name) for name in covariates], x)
+    ones, names = np.ones(len(cluster)), tuple(f"c{number + 1}" for number in range(len(arm)))
+    return Sample(outcome, design, cells, cluster, ones, ones, names, np.ones(len(arm), dtype=bool))
+
+
 def build(cluster, y, kind="continuous", exposure=None, arm=None, **covariates):
     """A parallel trial. Unless `arm` says otherwise, clusters alternate between control and intervention."""
     outcome = Numeric(kind, np.asarray(y, dtype=float), np.ones(len(y)) if exposure is None else exposure)
     arm = np.arange(cluster[-1] + 1) % 2 if arm is None else np.asarray(arm)
-    return Sample.of_two_arms(outcome, cluster, arm, covariates)
+    return parallel_sample(outcome, cluster, arm, covariates)
 
 
 def over_time(cell, y, conditions, kind="continuous"):

@@ -8,7 +8,7 @@ from sapflow.data.analysis.units import units_of
 from sapflow.plan.schema.base import given
 from sapflow.planner.graph import nodes
 from sapflow.runner.values import Fitted, Refitted, Rows, Setting
-from sapflow.stats.inference.randomisation_effect import EffectTest
+from sapflow.stats.inference.inversion import EffectTest
 from sapflow.stats.periods import breakdown as breakdowns
 from sapflow.stats.periods.randomisation import effect_test
 from sapflow.stats.periods.standardisation import OverPeriods, averages_test

@@ -8,7 +8,7 @@ from sapflow.plan.schema.base import given
 from sapflow.planner.graph import nodes
 from sapflow.runner.steps.chained import Imputed, chained_imputation
 from sapflow.runner.values import PerImputation, Rows, Setting
-from sapflow.stats.effects.standardisation import with_context
+from sapflow.stats.effects.context import with_context
 from sapflow.stats.missing.imputation import Imputations, impute
 from sapflow.stats.missing.weighting import weighted_samples
 

@@ -10,7 +10,8 @@ from sapflow.stats.cluster_size import ics_assisted, ics_distribution, ics_regre
 from sapflow.stats.descriptions import icc as correlation
 from sapflow.stats.effects.jackknife import Replicated
 from sapflow.stats.inference.intervals import t_test
-from sapflow.stats.inference.randomisation_effect import EffectTest, effect_test
+from sapflow.stats.inference.inversion import EffectTest
+from sapflow.stats.inference.randomisation_effect import effect_test
 from sapflow.stats.inference.subgroups import compare_subgroups
 from sapflow.stats.models.semiparametric import proportionality
 from sapflow.stats.records import Estimate, Model, Test

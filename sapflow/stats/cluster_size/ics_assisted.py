@@ -16,9 +16,9 @@ from sapflow.stats.cluster_size.assisted_regression import NEGLIGIBLE, AssistedR
 from sapflow.stats.inference.allocations import Allocations, randomisation_p_value
 from sapflow.stats.inference.intervals import t_test
 from sapflow.stats.models.reduction import redundant
-from sapflow.stats.numerics.redundancy import informative_columns, quoted
+from sapflow.stats.numerics.redundancy import informative_columns
 from sapflow.stats.records import Estimate, Test
-from sapflow.stats.remedies import Remedy
+from sapflow.stats.remedies import Remedy, quoted
 from sapflow.stats.sample import Sample
 
 

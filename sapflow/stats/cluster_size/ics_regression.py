@@ -14,6 +14,7 @@ from sapflow.stats.inference.intervals import t_test, wald_test
 from sapflow.stats.inference.variance import covariance, replication
 from sapflow.stats.models import fitting
 from sapflow.stats.numerics.redundancy import informative_columns
+from sapflow.stats.numerics.splines import curved_terms
 from sapflow.stats.records import Estimate, Model, Test
 from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Family
@@ -106,6 +107,4 @@ def _spline_term(sizes: Floats) -> Floats:
     knots = np.quantile(sizes, KNOTS)
     if len(np.unique(knots)) < 3:
         knots = np.quantile(distinct, KNOTS)
-    low, middle, high = knots
-    weights = np.array([high - middle, low - high, middle - low]) / (high - middle)
-    return np.asarray(np.maximum(sizes[:, None] - knots, 0) ** 3 @ weights / (high - low) ** 2)
+    return curved_terms(sizes, knots)[:, 0]

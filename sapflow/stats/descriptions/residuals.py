@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from sapflow.stats.arrays import Floats, Ints
-from sapflow.stats.numerics import links
+from sapflow.stats.numerics import gauss_hermite, links
 from sapflow.vocabulary.families import LINKS, Link
 
 MOST_BINS = 20
@@ -40,9 +40,9 @@ def marginal_means(link: Link, eta: Floats, variance: float) -> Floats:
     """The mean over a normal random intercept, so that residuals centre on zero across clusters."""
     if LINKS[link].linear or not variance:
         return links.mean_and_slope(link, eta)[0]
-    points, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_POINTS)
+    points, weights = gauss_hermite.rule(_QUADRATURE_POINTS)
     mean = np.zeros_like(eta)
-    for point, weight in zip(points, weights / weights.sum(), strict=True):
+    for point, weight in zip(points, weights, strict=True):
         mean += weight * links.mean_and_slope(link, eta + np.sqrt(variance) * point)[0]
     return mean
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
-from sapflow.stats.averages import average_weights
+from sapflow.stats.averages import row_weights
 from sapflow.stats.cells import CONTROL, INTERVENTION
 from sapflow.stats.effects.jackknife import Replicated
 from sapflow.stats.outcomes import Numeric
@@ -22,7 +22,7 @@ def with_receipt(sample: Sample, received: Floats) -> Sample:
 
 def shares_receiving(sample: Sample, received: Floats, average: Average) -> tuple[float, float]:
     """In control and in the intervention arm, without adjustment."""
-    weights = sample.stands_for * average_weights(sample.cells, average).of_participant[sample.cell]
+    weights = row_weights(sample, average)
     shares = np.bincount(sample.condition, weights * received) / np.bincount(sample.condition, weights)
     return float(shares[CONTROL]), float(shares[INTERVENTION])
 

@@ -4,19 +4,17 @@ With m_j(a) the mean prediction for cluster j in arm a, p_j(a) its chance of tha
 mu(a) = sum w_j [m_j(a) + 1{A_j = a} (Y_j - m_j(a)) / p_j(a)] / sum w_j.
 """
 
-from dataclasses import dataclass, replace
-from typing import assert_never
+from dataclasses import dataclass
 
 import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.cells import ARM_NAMES, CONTROL, INTERVENTION
-from sapflow.stats.design_matrix import Column
 from sapflow.stats.models.table import fitter_of
 from sapflow.stats.numerics import links
-from sapflow.stats.numerics.basis import is_collinear
 from sapflow.stats.numerics.condensed import rows_near
+from sapflow.stats.numerics.marginal import marginal_mean
 from sapflow.stats.numerics.moments import linear_moments
 from sapflow.stats.numerics.omission import Omission
 from sapflow.stats.numerics.slabs import FitRows, Slabs, slabs_of
@@ -32,30 +30,6 @@ class ArmMeans:
 
     means: Floats  # (W, 2)
     replicates: Floats  # (U, W, 2) without each unit
-
-
-def with_context(sample: Sample) -> Sample:
-    """The sample with the cluster mean of each participant-level column, unless the other columns already span it."""
-    design, means = sample.design, sample.covariate_means
-    candidates = np.flatnonzero(~sample.constant_within[design.adjusted] & (np.ptp(means, axis=0) > 0))
-    if not len(candidates):
-        return sample
-    p, k, context = len(design.columns), len(sample.columns), means[:, candidates]
-    whole = np.empty((len(sample.cell), p + len(candidates)))
-    for _, rows in sample.spans:
-        whole[rows, :p], whole[rows, p:] = design.values[rows], context.take(sample.cluster[rows], axis=0)
-    near_mean = whole[0].copy()
-    covariates = np.r_[np.flatnonzero(design.adjusted), p : whole.shape[1]]
-    near_mean[covariates] = np.hstack((means, context)).mean(axis=0)
-    correlation = _correlation(sample, whole, near_mean)
-    kept = covariates[:k].tolist()
-    for column in covariates[k:]:
-        if not is_collinear(correlation[np.ix_([*kept, column], [*kept, column])]):
-            kept.append(column)
-    added = [Column(f"cluster mean of {sample.columns[candidates[each - p]]}", cluster_level=True) for each in kept[k:]]
-    if len(added) < len(candidates):
-        whole = whole.take([*range(p), *kept[k:]], axis=1)
-    return replace(sample, design=design.widened(added, whole))
 
 
 def standardise(
@@ -119,17 +93,6 @@ def contrast(means: Floats, link: Link) -> Floats:
     return np.asarray(linked[..., 1] - linked[..., 0])
 
 
-def _correlation(sample: Sample, x: Floats, near_mean: Floats) -> Floats:
-    sums, cross = np.zeros(len(near_mean)), np.zeros((len(near_mean), len(near_mean)))
-    for _, rows in sample.spans:
-        centred = x[rows] - near_mean
-        sums += np.ones(len(centred)) @ centred
-        cross += centred.T @ centred
-    cross -= np.outer(sums, sums) / len(x)
-    spread = np.sqrt(np.maximum(cross.diagonal(), np.finfo(float).tiny))
-    return np.asarray(cross / spread / spread[:, None])
-
-
 def _switch(sample: Sample, rows: Slabs) -> Floats:
     """(M, 2, p) how each cluster's rows would move in the working basis, under control and under the intervention."""
     design = sample.first_rows
@@ -178,32 +141,3 @@ def _totals(
             by_cluster = slab.sums(mean) * (kept / sizes)[:, None, slab.clusters]
             totals[fits] += np.einsum("bam,mwa->bwa", by_cluster, shares[slab.clusters])
     return totals
-
-
-def marginal_mean(link: Link, eta: Floats, variance: Floats, marginalise: Marginalise) -> Floats:
-    """The mean over a normal random intercept."""
-    match link:
-        case "identity":
-            return eta
-        case "log":
-            return links.bounded_exp(eta + variance / 2)
-        case "logit":
-            return _marginal_risk(eta, variance, marginalise)
-        case _:
-            assert_never(link)
-
-
-def _marginal_risk(eta: Floats, variance: Floats, marginalise: Marginalise) -> Floats:
-    if marginalise == "approximate" or not variance.any():
-        return links.mean_and_slope("logit", eta / np.sqrt(1 + 3 * variance / np.pi**2))[0]
-    # The trapezoid rule, unlike Gauss-Hermite, is right to nine digits at any variance once its step follows it.
-    deviation = np.sqrt(variance)
-    step = 0.8 / max(1, deviation.max())
-    half = int((6.5 + deviation.max()) / step)
-    nodes = step * np.arange(-half, half + 1)
-    density = np.exp(-(nodes**2) / 2)
-    odds_against, mean, term = links.bounded_exp(-eta), np.zeros_like(eta), np.empty_like(eta)
-    for node, share in zip(nodes, density / density.sum(), strict=True):
-        odds = links.bounded_exp(deviation * node)
-        mean += np.divide(share * odds, np.add(odds_against, odds, out=term), out=term)
-    return mean

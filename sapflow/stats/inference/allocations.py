@@ -56,36 +56,46 @@ class Allocations:
                 "The randomisation allows only one allocation, so there is nothing to compare it with. "
                 "Check the strata: at least one must have clusters in both arms."
             )
-        rows = max(16, BATCH_CELLS // len(self.arm))
+        source: Iterator[Bools | Floats]
         if self.space is not None:
-            source = _from_space(self.space, permutations, rows, rng)
-        elif self.exact(permutations):
-            source = self._enumerated(rows)
+            source = _from_space(self.space, permutations, self._rows, rng)
         else:
-            source = self._drawn(data, permutations, rows, rng)
+            source = self._within_strata(data, permutations, rng)
         for batch in source:
             arms = batch[:, self.analysed]
-            yield arms[_two_in_each_arm(arms)].astype(float)
+            yield arms[_two_in_each_arm(arms)].astype(float, copy=False)
 
     def _members(self) -> list[Ints]:
         order = np.argsort(self.strata, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.strata[order])) + 1)
 
-    def _enumerated(self, rows: int) -> Iterator[Bools]:
-        tables = [(members, _choices(len(members), int(self.arm[members].sum()))) for members in self._members()]
-        total = self.total
-        for start in range(0, total, rows):
-            number = np.arange(start, min(start + rows, total))
-            batch = np.empty((len(number), len(self.arm)), dtype=bool)
+    @property
+    def _rows(self) -> int:
+        """Allocations in a batch."""
+        return max(16, BATCH_CELLS // len(self.arm))
+
+    def _within_strata(self, data: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """(B, K) allocations."""
+        return self._enumerated() if self.exact(permutations) else self._drawn(data, permutations, rng)
+
+    def _every_order(self, members: Ints) -> Bools | Floats:
+        """Each allocation of one stratum, as a row."""
+        return _choices(len(members), int(self.arm[members].sum()))
+
+    def _enumerated(self) -> Iterator[Floats]:
+        tables, total = [(members, self._every_order(members)) for members in self._members()], self.total
+        for start in range(0, total, self._rows):
+            number = np.arange(start, min(start + self._rows, total))
+            batch = np.empty((len(number), len(self.arm)))
             for members, table in tables:
                 number, digit = np.divmod(number, len(table))
                 batch[:, members] = table[digit]
             yield batch
 
-    def _drawn(self, data: Floats, permutations: int, rows: int, rng: np.random.Generator) -> Iterator[Bools]:
+    def _drawn(self, data: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
         blocks = self._blocks(data)
-        for start in range(0, permutations, rows):
-            batch = np.empty((min(rows, permutations - start), len(self.arm)), dtype=bool)
+        for start in range(0, permutations, self._rows):
+            batch = np.empty((min(self._rows, permutations - start), len(self.arm)))
             for block in blocks:
                 batch[:, block] = rng.permuted(np.broadcast_to(self.arm[block], (len(batch), *block.shape)), axis=2)
             yield batch

@@ -7,7 +7,8 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats
 from sapflow.stats.cells import ARM_NAMES
-from sapflow.stats.numerics.redundancy import informative_columns, quoted
+from sapflow.stats.numerics.redundancy import informative_columns
+from sapflow.stats.remedies import quoted
 from sapflow.stats.sample import Sample
 
 

@@ -91,9 +91,8 @@ def weighted_samples(sample: Sample, predictors: Floats, units: Ints, names: Seq
             continue
         model, dropped = _response(sample, predictors, names, arm, in_arm)
         no_chance = _chances(sample, [model], everyone) < NO_CHANCE
-        if (no_chance & lost).any() and sample.frequency[no_chance].sum() > MOST_UNREPRESENTED * sample.frequency[
-            in_arm
-        ].sum():
+        too_many = sample.frequency[no_chance].sum() > MOST_UNREPRESENTED * sample.frequency[in_arm].sum()
+        if too_many and (no_chance & lost).any():
             model, dropped = _response(sample, predictors, names, arm, in_arm & ~lost)
             no_chance = _chances(sample, [model], everyone) < NO_CHANCE
             remedies.append(_whole_arm_stands_in(sample, in_arm & lost, arm))

@@ -13,6 +13,9 @@ from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Link
 from sapflow.vocabulary.outcomes import OUTCOME_KINDS
 
+# Of a random effect, on the link scale.
+LARGE_VARIANCE = 10  # Beyond this, an approximation to the likelihood may be poor,
+INFINITE_VARIANCE = 100  # and beyond this a maximum is its artefact.
 ZERO_VARIANCE = (
     "The cluster variance is estimated as zero, its boundary, so the mixed model gives the same coefficients as one "
     "that ignores clustering."

@@ -12,14 +12,18 @@ import numpy as np
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.models import gee_solver, iee
 from sapflow.stats.models.fitter import Batched, Fitter, Regression, batch_size
-from sapflow.stats.models.gee_correlation import MomentEstimator, UnusableCorrelation, shrinkage
+from sapflow.stats.models.gee_correlation import (
+    MomentEstimator,
+    correlation_notes,
+    holding_unusable,
+    shrinkage,
+)
 from sapflow.stats.models.nearby import NearbyGee
 from sapflow.stats.numerics import families
 from sapflow.stats.numerics.moments import Equations, linear_moments, moments_at, outer
 from sapflow.stats.numerics.omission import NOTHING, Omission
 from sapflow.stats.numerics.slabs import slabs_of
 from sapflow.stats.records import Fit, Model, Refits
-from sapflow.stats.remedies import Remedy
 from sapflow.stats.sample import Sample, per_sample
 from sapflow.vocabulary.models import Correlation, CorrelationName
 
@@ -28,28 +32,10 @@ _COMMON: Mapping[Correlation, bool] = {"exchangeable": True, "arm_specific": Fal
 
 
 def fit(sample: Sample, model: Model) -> Fit:
-    held, remedies = np.zeros(2, dtype=bool), []
-    while True:  # A correlation that is held is not negative, so there are at most three rounds.
-        try:
-            coefficients, rho = _solve(sample, model, NOTHING, None, held)
-            break
-        except UnusableCorrelation as unusable:
-            held |= unusable.arms
-            remedies.append(Remedy("correlation", str(unusable), "It is held at 0, which is independence."))
-    notes = []
-    if sample.participants.max() <= 1:
-        notes.append("No cluster has two participants, so there is no correlation to estimate.")
-    elif rho.min() < 0:
-        notes.append(f"The estimated working correlation is negative ({rho.min():.2g}), and is used as it is.")
+    (coefficients, rho), remedies = holding_unusable(lambda held: _solve(sample, model, NOTHING, None, held))
     correlations: dict[CorrelationName, float] = {"control": float(rho[0, 0]), "intervention": float(rho[0, 1])}
-    return Fit(
-        model,
-        sample.design.names,
-        coefficients[0],
-        correlations=correlations,
-        notes=tuple(notes),
-        remedies=tuple(remedies),
-    )
+    notes = correlation_notes(rho, sample.participants)
+    return Fit(model, sample.design.names, coefficients[0], correlations=correlations, notes=notes, remedies=remedies)
 
 
 def refit(sample: Sample, fit: Fit, omit: Omission) -> Refits:

@@ -4,7 +4,9 @@ With Pearson residuals r, rho is the mean of r_k r_l over the pairs within clust
 sample. A cluster's sum over ordered pairs is (sum r)^2 - sum r^2, so no pair is ever formed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.cells import ARM_NAMES
 from sapflow.stats.numerics.omission import Omission
+from sapflow.stats.remedies import Remedy
+
+T = TypeVar("T")
 
 _SINGULAR = 1e-8  # for an eigenvalue of the correlation matrix: 1 + (n - 1) rho, or 1 - rho
 
@@ -23,6 +28,32 @@ class UnusableCorrelation(FitError):
         self.arms = np.ones(2, dtype=bool) if common else arms
         where = "" if self.arms.all() else f" in the {ARM_NAMES[arms.argmax()]} arm"
         super().__init__(f"The working correlation{where} {trouble}.")
+
+
+def not_converged(negative: Bools | None = None, common: bool = True) -> FitError:
+    """Where the correlation of any of (2,) arms is `negative`, that is taken for the cause."""
+    if negative is not None and negative.any():
+        return UnusableCorrelation(negative, common, "is negative, and the fit does not converge with it")
+    return FitError("The estimating equations did not converge. Adjust for fewer covariates, or use `iee`.")
+
+
+def holding_unusable(solve: Callable[[Bools], T]) -> tuple[T, tuple[Remedy, ...]]:
+    """`solve` takes the (2,) arms whose correlation is held at 0, which are those where it has proved unusable."""
+    held, remedies = np.zeros(2, dtype=bool), list[Remedy]()
+    while True:  # A correlation that is held is not negative, so there are at most three rounds.
+        try:
+            return solve(held), tuple(remedies)
+        except UnusableCorrelation as unusable:
+            held |= unusable.arms
+            remedies.append(Remedy("correlation", str(unusable), "It is held at 0, which is independence."))
+
+
+def correlation_notes(rho: Floats, n: Floats) -> tuple[str, ...]:
+    if n.max() <= 1:
+        return ("No cluster has two participants, so there is no correlation to estimate.",)
+    if rho.min() < 0:
+        return (f"The estimated working correlation is negative ({rho.min():.2g}), and is used as it is.",)
+    return ()
 
 
 def shrinkage(rho: Floats, n: Floats) -> Floats:

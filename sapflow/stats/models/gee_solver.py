@@ -13,7 +13,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
-from sapflow.stats.models.gee_correlation import MomentEstimator, UnusableCorrelation, shrinkage
+from sapflow.stats.models.gee_correlation import MomentEstimator, not_converged, shrinkage
 from sapflow.stats.numerics import families
 from sapflow.stats.numerics.between import between
 from sapflow.stats.numerics.condensed import Condensed
@@ -52,9 +52,7 @@ def solve(updater: Updater, independent: Floats) -> tuple[Floats, Floats]:
         change = max(moved, estimator.reweighting(previous, rho))
         if change < TOLERANCE:
             return working, rho
-    if (negative := np.minimum(previous, rho).min(axis=0) < 0).any():
-        raise UnusableCorrelation(negative, estimator.common, "is negative, and the fit does not converge with it")
-    raise FitError("The estimating equations did not converge. Adjust for fewer covariates, or use `iee`.")
+    raise not_converged(np.minimum(previous, rho).min(axis=0) < 0, estimator.common)
 
 
 class LeastSquares:

@@ -9,7 +9,7 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.models import iee
-from sapflow.stats.models.estimability import ZERO_VARIANCE, require_spare_cluster
+from sapflow.stats.models.estimability import INFINITE_VARIANCE, LARGE_VARIANCE, ZERO_VARIANCE, require_spare_cluster
 from sapflow.stats.models.fitter import Batched, Fitter, Regression, batch_of_rows
 from sapflow.stats.models.nearby import NearbyMixed
 from sapflow.stats.models.quadrature import log_likelihood
@@ -23,8 +23,6 @@ from sapflow.vocabulary.families import LINKS, Family
 from sapflow.vocabulary.outcomes import OUTCOME_KINDS
 
 _ZERO = 1e-6  # A standard deviation that the search cannot tell from zero.
-_LARGE_VARIANCE = 10
-_INFINITE_VARIANCE = 100  # Beyond this, a maximum is an artefact of the quadrature.
 
 
 def fit(sample: Sample, model: Model) -> Fit:
@@ -79,7 +77,7 @@ FITTER = Fitter(
 
 
 def _notes(variance: float) -> tuple[str, ...]:
-    if variance > _LARGE_VARIANCE:
+    if variance > LARGE_VARIANCE:
         return (
             f"The cluster variance is very large ({variance:.3g} on the link scale), so the approximation to the "
             "likelihood may be poor. Check that the result holds with more `quadrature_points`.",
@@ -173,9 +171,9 @@ def _without_clustering(rows: FitRows, family: Family, working: Floats, kept: Fl
 
 
 def _require_finite_variance(s: Floats) -> None:
-    if (s**2 > _INFINITE_VARIANCE).any():
+    if (s**2 > INFINITE_VARIANCE).any():
         raise FitError(
-            f"The mixed model did not converge to a usable cluster variance: it exceeds {_INFINITE_VARIANCE} on the "
+            f"The mixed model did not converge to a usable cluster variance: it exceeds {INFINITE_VARIANCE} on the "
             "link scale, as cluster and covariates all but decide the outcome. Use `iee` or `cluster_summary`."
         )
 

@@ -13,8 +13,9 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.fitter import Fitter, Regression
 from sapflow.stats.numerics.families import LINEAR
-from sapflow.stats.numerics.redundancy import informative_columns, quoted
+from sapflow.stats.numerics.redundancy import informative_columns
 from sapflow.stats.records import Fit, Model
+from sapflow.stats.remedies import quoted
 from sapflow.stats.sample import Sample, per_sample
 from sapflow.vocabulary.models import Component
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats
-from sapflow.stats.averages import average_weights
+from sapflow.stats.averages import row_weights
 from sapflow.stats.models import iee
 from sapflow.stats.models.fitter import Fitter, Regression
 from sapflow.stats.numerics import families, links
@@ -41,8 +41,7 @@ class _Rows:
         self._order = np.argsort(self.of_cluster, kind="stable")
         self._firsts = np.searchsorted(self.of_cluster[self._order], np.arange(len(codes)))
 
-        of_participant = average_weights(sample.cells, model.weights).of_participant[sample.cell]
-        self.outcome, self.weight = sample.y / sample.exposure, sample.stands_for * sample.exposure * of_participant
+        self.outcome, self.weight = sample.y / sample.exposure, row_weights(sample, model.weights) * sample.exposure
         x = sample.design.values[:, 1:].T
         self.centres = self.means(x, self.weight)
         centred = x - self.centres[:, self.pair]
@@ -76,9 +75,8 @@ class _Rows:
     def working(self, fit: Fit) -> tuple[Floats, Floats]:
         """The (G,) terms and (q,) slopes of a fit."""
         assert fit.of_pairs is not None
-        return fit.coefficients[0] + fit.of_pairs + fit.coefficients[1:] @ self.centres, fit.coefficients[
-            1:
-        ] * self.scale
+        intercept, slopes = fit.coefficients[0], fit.coefficients[1:]
+        return intercept + fit.of_pairs + slopes @ self.centres, slopes * self.scale
 
 
 def fit(sample: Sample, model: Model) -> Fit:

@@ -173,6 +173,8 @@ class NegativeBinomial:
 
 def _log_remainder(u: Floats) -> Floats:
     """(u - log(1 + u)) / u^2, which tends to 1/2 as u falls to 0."""
+    if u.min() >= 1e-3:
+        return np.asarray((u - np.log1p(u)) / u**2)
     small, large = np.minimum(u, 1e-3), np.maximum(u, 1e-3)
     series = 1 / 2 - small * (1 / 3 - small * (1 / 4 - small / 5))
     return np.where(u < 1e-3, series, (large - np.log1p(large)) / large**2)

@@ -1,4 +1,7 @@
-"""Newton's method for a batch of B maximisations, whose parameters are on a standardised scale."""
+"""Newton's method for a batch of B maximisations, whose parameters are on a standardised scale.
+
+`bounded.py` is for parameters that may rest on zero, and `ascent.py` for a model that finds its own steps.
+"""
 
 from collections.abc import Callable
 
@@ -17,10 +20,10 @@ _EVALUATIONS = 150
 
 
 class NoMaximum(FitError):
-    """The search ran off along `direction`, or did not settle."""
+    """The search did not settle. `direction` is its last step, which is where the objective may rise for ever."""
 
     def __init__(self, direction: Floats) -> None:
-        super().__init__("The fit did not converge.")
+        super().__init__("The fit did not converge: its likelihood has no clear maximum. Adjust for fewer covariates.")
         self.direction = direction
 
 

@@ -1,7 +1,5 @@
 """Which columns of a design matrix add nothing to those before them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sapflow.stats.arrays import Bools, Floats
@@ -23,9 +21,3 @@ def informative_columns(x: Floats, source: Floats | None = None) -> Bools:
         if informative[index]:
             basis = np.column_stack([basis, remainder / length])
     return np.asarray(informative)
-
-
-def quoted(names: Sequence[str], chosen: Bools, most: int = 8) -> str:
-    """The chosen names, as a message lists them."""
-    listed = [f"'{name}'" for name, wanted in zip(names, chosen, strict=True) if wanted]
-    return ", ".join(listed[:most]) + (f" and {len(listed) - most} more" if len(listed) > most else "")

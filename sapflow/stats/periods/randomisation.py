@@ -2,7 +2,7 @@
 
 The statistic is the difference between the conditions' weighted means of cell summaries within each of the estimand's
 periods, averaged over those. Its standard error sums each cluster's scores over its cells. The interval inverts the
-test, as in `inference/randomisation_effect.py`.
+test, as in `inference/inversion.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -13,13 +13,8 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.averages import average_weights
 from sapflow.stats.cells import Cells
-from sapflow.stats.inference.randomisation_effect import (
-    EffectTest,
-    Null,
-    covariate_adjustment,
-    inverted,
-    residuals,
-)
+from sapflow.stats.inference.inversion import EffectTest, Null, inverted
+from sapflow.stats.inference.randomisation_effect import covariate_adjustment, residuals
 from sapflow.stats.numerics import links
 from sapflow.stats.periods.sequences import Rerandomised, Sequences
 from sapflow.stats.periods.terms import Timing, period_shares

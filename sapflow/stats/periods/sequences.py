@@ -9,7 +9,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
-from sapflow.stats.inference.allocations import BATCH_CELLS, Allocations
+from sapflow.stats.inference.allocations import Allocations
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,23 +23,16 @@ class Sequences(Allocations):
 
     def batches(self, data: Floats, permutations: int, rng: np.random.Generator) -> Iterator[Floats]:
         """(B, M) sequences of the analysed clusters: every allocation if `exact`, otherwise random ones."""
-        if (total := self.total) < 2:
+        if self.total < 2:
             raise FitError(
                 "The randomisation allows only one allocation, so there is nothing to compare it with. "
                 "Check the strata: at least one must have clusters in two sequences."
             )
-        rows, count, exact = max(16, BATCH_CELLS // len(self.arm)), min(total, permutations), self.exact(permutations)
-        tables = [(members, _orders(self.arm[members])) for members in self._members()] if exact else []
-        blocks = [] if exact else self._blocks(data)
-        for start in range(0, count, rows):
-            number = np.arange(start, min(start + rows, count))
-            batch = np.empty((len(number), len(self.arm)))
-            for members, table in tables:
-                number, digit = np.divmod(number, len(table))
-                batch[:, members] = table[digit]
-            for block in blocks:
-                batch[:, block] = rng.permuted(np.broadcast_to(self.arm[block], (len(batch), *block.shape)), axis=2)
+        for batch in self._within_strata(data, permutations, rng):
             yield batch[:, self.analysed]
+
+    def _every_order(self, members: Ints) -> Floats:
+        return _orders(self.arm[members])
 
 
 def _orders(values: Floats) -> Floats:

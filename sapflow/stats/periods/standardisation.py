@@ -16,9 +16,10 @@ from sapflow.stats.averages import average_weights
 from sapflow.stats.cells import CONTROL, INTERVENTION
 from sapflow.stats.effects.arm_means import Standardised
 from sapflow.stats.effects.jackknife import Jackknife, Replicated, of_predictions
-from sapflow.stats.effects.standardisation import ArmMeans, contrast, intercept_variances, marginal_mean
+from sapflow.stats.effects.standardisation import ArmMeans, contrast, intercept_variances
 from sapflow.stats.inference.freedom import degrees_of_freedom
 from sapflow.stats.inference.intervals import jackknife_covariance, wald_test
+from sapflow.stats.numerics.marginal import marginal_mean
 from sapflow.stats.periods.comparisons import of_periods, require_spare_units
 from sapflow.stats.periods.terms import Timing
 from sapflow.stats.records import Model, Test

@@ -13,8 +13,9 @@ from sapflow.stats.averages import AverageWeights, average_weights
 from sapflow.stats.cells import Units
 from sapflow.stats.design_matrix import ARM, Column, DesignMatrix
 from sapflow.stats.effects import jackknife
+from sapflow.stats.effects.context import with_context
 from sapflow.stats.effects.contrasts import ARM_EFFECT, Contrast
-from sapflow.stats.effects.standardisation import standardise, with_context
+from sapflow.stats.effects.standardisation import standardise
 from sapflow.stats.inference import variance
 from sapflow.stats.models import fitting, refitting, table
 from sapflow.stats.models.fitter import Fitter

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
 
 from sapflow.errors import FitError
-from sapflow.stats.effects.standardisation import contrast, standardise, with_context
+from sapflow.stats.effects.context import with_context
+from sapflow.stats.effects.standardisation import contrast, standardise
 from sapflow.stats.models import fitting, refitting
 from sapflow.stats.records import Fit, Refits
 from tests.stats.making import changed, model_of

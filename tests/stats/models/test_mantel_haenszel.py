@@ -10,8 +10,8 @@ from sapflow.stats.models import fitting, refitting
 from sapflow.stats.models.mantel_haenszel import greenland_robins
 from sapflow.stats.outcomes import Numeric
 from sapflow.stats.records import Model
-from sapflow.stats.sample import Sample
 from sapflow.vocabulary.families import Family
+from tests.stats.making import parallel_sample
 
 CLUSTER = np.repeat(np.arange(12), np.arange(20, 80, 5))
 ARM = (np.arange(12) % 3 == 0).astype(float)
@@ -25,7 +25,7 @@ def trial(kind, rng, strata=STRATUM):
     """Simulated, with no effect and no clustering."""
     mean = 0.2 + 0.12 * STRATUM
     y, time = (rng.random(len(mean)) < mean, 1 + 0 * TIME) if kind == "binary" else (rng.poisson(mean * TIME), TIME)
-    return Sample.of_two_arms(Numeric(kind, y.astype(float), time), CLUSTER, ARM, {"a": strata % 2, "b": strata // 2})
+    return parallel_sample(Numeric(kind, y.astype(float), time), CLUSTER, ARM, {"a": strata % 2, "b": strata // 2})
 
 
 def fitted(sample, link):

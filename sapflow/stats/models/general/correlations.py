@@ -11,9 +11,10 @@ from typing import Protocol
 import numpy as np
 
 from sapflow.stats.arrays import Bools, Floats, Ints
-from sapflow.stats.models.gee_correlation import MomentEstimator, shrinkage
+from sapflow.stats.models.gee_correlation import MomentEstimator, correlation_notes, shrinkage
 from sapflow.stats.models.nested import gee as nested
-from sapflow.stats.models.nested.levels import Rows
+from sapflow.stats.models.nested.levels import Rows, spans
+from sapflow.stats.models.nested.scoring import independent_cross
 from sapflow.stats.numerics.moments import outer
 from sapflow.stats.numerics.omission import NOTHING
 from sapflow.vocabulary.models import CorrelationName
@@ -34,35 +35,25 @@ class Structure(Protocol):
         """(M, q, q) each cluster's products of (N, q) values through its inverse correlation matrix."""
 
 
-def cluster_products(left: Floats, right: Floats, cluster: Ints) -> Floats:
-    """(m, q, q) each cluster's cross-products of two (n, q) arrays, whose rows are sorted by cluster."""
-    starts = np.flatnonzero(np.diff(cluster, prepend=-1))
-    return np.stack([np.add.reduceat(column[:, None] * right, starts) for column in left.T], axis=1)
-
-
-def independent_cross(rows: Rows, values: Floats) -> Floats:
-    return cluster_products(values * rows.count[:, None], values, rows.cluster)
-
-
 class Exchangeable:
     """`arm` says which of two correlations each cluster has. They may be `common`, and each may be `held` at zero."""
 
     def __init__(self, rows: Rows, arm: Ints, common: bool, held: Bools) -> None:
         self.rows = rows
+        self._spans = [(span, np.flatnonzero(np.diff(rows.cluster[span], prepend=-1))) for span in spans(rows.cluster)]
         self.estimator = MomentEstimator.of(arm, self._totals(np.ones(len(rows.y))), NOTHING, common, held)
 
     def _totals(self, values: Floats) -> Floats:
-        return np.add.reduceat((self.rows.count * values.T).T, self.rows.starts[:-1])
+        """(M, ...) with the rows counted."""
+        return np.concatenate(
+            [np.add.reduceat(self.rows.count[span] * values[span].T, starts, axis=-1).T for span, starts in self._spans]
+        )
 
     def estimate(self, first: Floats, second: Floats) -> Estimated:
         own, every = self._totals(first * second), self._totals(first) * self._totals(second)
         (rho,) = self.estimator.estimate(own[None] @ self.estimator.in_arm, every[None] @ self.estimator.in_arm)
-        notes = []
-        if self.estimator.n.max() <= 1:
-            notes.append("No cluster has two participants, so there is no correlation to estimate.")
-        elif rho.min() < 0:
-            notes.append(f"The estimated working correlation is negative ({rho.min():.2g}), and is used as it is.")
-        return Estimated(rho, {"control": float(rho[0]), "intervention": float(rho[1])}, tuple(notes))
+        notes = correlation_notes(rho, self.estimator.n)
+        return Estimated(rho, {"control": float(rho[0]), "intervention": float(rho[1])}, notes)
 
     def cross(self, values: Floats, correlation: Floats) -> Floats:
         rho = correlation[self.estimator.arm, None, None]
@@ -85,9 +76,4 @@ class Nested:
         return Estimated(values, named, pairs.notes(values, held))
 
     def cross(self, values: Floats, correlation: Floats) -> Floats:
-        cross, counted = independent_cross(self.rows, values), values * self.rows.count[:, None]
-        for part, size in zip(self.pairs.parts, self.pairs.sizes, strict=True):
-            means = part.adder @ counted[part.rows] / size[:, None]
-            taken = nested.taken_by_correlation(part, size, means, correlation)
-            cross[part.cluster[0] : part.cluster[-1] + 1] -= cluster_products(means, taken, part.cluster)
-        return cross
+        return self.pairs.cross(self.rows, lambda span: values[span], correlation)

@@ -6,15 +6,16 @@ import numpy as np
 
 from sapflow.errors import NothingToCompute
 from sapflow.stats.arrays import Bools, Floats
-from sapflow.stats.averages import average_weights
+from sapflow.stats.averages import row_weights
 from sapflow.stats.models.fitter import Fitter, Regression
-from sapflow.stats.models.gee_correlation import UnusableCorrelation, shrinkage
+from sapflow.stats.models.gee_correlation import holding_unusable, not_converged, shrinkage
 from sapflow.stats.models.general import gee
-from sapflow.stats.models.general.correlations import Exchangeable, Nested, independent_cross
+from sapflow.stats.models.general.correlations import Exchangeable, Nested
 from sapflow.stats.models.general.independence import NO_OVERDISPERSION, Independent, maximum_likelihood
 from sapflow.stats.models.general.pseudo_likelihood import PseudoFit, fit_pseudo
 from sapflow.stats.models.nested import fitters as nested
 from sapflow.stats.models.nested.levels import Rows
+from sapflow.stats.models.nested.scoring import all_standardised, independent_cross
 from sapflow.stats.numerics import families, links
 from sapflow.stats.numerics.moments import Equations
 from sapflow.stats.records import Fit, Model
@@ -43,19 +44,15 @@ def _informations(sample: Sample, fit: Fit) -> Floats:
 # Independence estimating equations.
 
 
-def _row_weights(sample: Sample, model: Model) -> Floats:
-    return sample.stands_for * average_weights(sample.cells, model.weights).of_participant[sample.cell]
-
-
 @per_sample
 def _independent(sample: Sample, model: Model) -> tuple[Rows, Independent]:
-    rows = replace(nested.rows_of(sample), count=_row_weights(sample, model))
+    rows = replace(nested.rows_of(sample), count=row_weights(sample, model.weights))
     return rows, maximum_likelihood(rows, model.family)
 
 
 def _iee_equations(sample: Sample, fit: Fit) -> Equations:
     rows, found = _independent(sample, fit.model)
-    values = gee.standardised(rows, fit.model.family, found.working, found.dispersion)
+    values = all_standardised(rows, fit.model.family, found.working, found.dispersion)
     return gee.equations_of(rows, independent_cross(rows, values))
 
 
@@ -65,7 +62,9 @@ IEE = Fitter(
     takes_weights=True,
     regression=Regression(),
     equations=_iee_equations,
-    cluster_weights=lambda sample, fit: sample.totals(_row_weights(sample, fit.model) * _informations(sample, fit)),
+    cluster_weights=lambda sample, fit: sample.totals(
+        row_weights(sample, fit.model.weights) * _informations(sample, fit)
+    ),
 )
 
 
@@ -78,13 +77,7 @@ def _gee(sample: Sample, model: Model) -> tuple[Independent, gee.Solved, tuple[R
     start = maximum_likelihood(rows, model.family)
     if model.correlation == "nested":
         return start, gee.solve(rows, model.family, start, Nested(rows), corrected), ()
-    held, remedies = np.zeros(2, dtype=bool), list[Remedy]()
-    while True:  # A correlation that is held is not negative, so there are at most three rounds.
-        try:
-            return start, _exchangeable(sample, model, start, held), tuple(remedies)
-        except UnusableCorrelation as unusable:
-            held |= unusable.arms
-            remedies.append(Remedy("correlation", str(unusable), "It is held at 0, which is independence."))
+    return start, *holding_unusable(lambda held: _exchangeable(sample, model, start, held))
 
 
 def _exchangeable(sample: Sample, model: Model, start: Independent, held: Bools) -> gee.Solved:
@@ -94,9 +87,7 @@ def _exchangeable(sample: Sample, model: Model, start: Independent, held: Bools)
     try:
         return gee.solve(rows, model.family, start, structure, model.correlation_estimate == "bias_corrected")
     except gee.NotConverged as failure:
-        if (negative := failure.correlation < 0).any():
-            raise UnusableCorrelation(negative, common, "is negative, and the fit does not converge with it") from None
-        raise
+        raise not_converged(failure.correlation < 0, common) from None
 
 
 def _fit_gee(sample: Sample, model: Model) -> Fit:

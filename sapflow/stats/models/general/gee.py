@@ -1,7 +1,7 @@
 """Generalised estimating equations for any family and working correlation, by Fisher scoring.
 
-Divide each row's gradient of the mean, and its residual, by its working standard deviation, and call them g and r. A
-cluster with the correlation matrix R has the score U_j = g' R^-1 r and the information O_j = g' R^-1 g.
+With g and r as in `nested/scoring.py`, a cluster with the correlation matrix R has the score U_j = g' R^-1 r and the
+information O_j = g' R^-1 g.
 
 Preisser's correction multiplies a cluster's residuals by (I - H_j)^-1, where H_j is its leverage. By Woodbury's
 identity that gives r + g (sum of O over the other clusters)^-1 U_j, so no matrix of rows by rows is needed.
@@ -13,10 +13,11 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
-from sapflow.stats.models.general.correlations import Estimated, Structure, independent_cross
+from sapflow.stats.models.gee_correlation import not_converged
+from sapflow.stats.models.general.correlations import Estimated, Structure
 from sapflow.stats.models.general.independence import Independent, impossible_risk, require_possible_risks
 from sapflow.stats.models.nested.levels import Rows
-from sapflow.stats.numerics import families, links
+from sapflow.stats.models.nested.scoring import Damping, all_standardised, independent_cross, require_residuals
 from sapflow.stats.numerics.moments import Equations, any_singular, least_squares
 from sapflow.vocabulary.families import Family
 
@@ -28,7 +29,7 @@ _NO_ROOM = 1e-9  # An eigenvalue of I - H_j this small is zero.
 
 class NotConverged(FitError):
     def __init__(self, correlation: Floats) -> None:
-        super().__init__("The estimating equations did not converge. Adjust for fewer covariates, or use `iee`.")
+        super().__init__(str(not_converged()))
         self.correlation = correlation
 
 
@@ -39,16 +40,6 @@ class Solved:
     equations: Equations
 
 
-def standardised(rows: Rows, family: Family, working: Floats, dispersion: float) -> Floats:
-    """(N, p + 1) g and r."""
-    mean, slope = links.mean_and_slope(family.link, rows.z @ working)
-    variance = slope
-    if family not in families.CANONICAL:
-        variance = families.variance_at(family.distribution, mean, dispersion * rows.exposure)
-    precision = np.sqrt(rows.exposure / variance)
-    return np.column_stack((rows.z * (slope * precision)[:, None], (rows.y / rows.exposure - mean) * precision))
-
-
 def equations_of(rows: Rows, cross: Floats) -> Equations:
     return Equations(rows.basis, cross[:, :-1, -1], cross[:, :-1, :-1])
 
@@ -56,13 +47,13 @@ def equations_of(rows: Rows, cross: Floats) -> Equations:
 def solve(rows: Rows, family: Family, start: Independent, structure: Structure, bias_corrected: bool) -> Solved:
     """Updates the correlation and the coefficients in turn. A dispersion stays as it is at the `start`."""
     working, correlation = start.working, None
-    previous, share, held_back = np.zeros_like(working), 1.0, False
+    damping, held_back = Damping(family.is_linear, len(working)), False
     for _ in range(_ITERATIONS):
-        values = standardised(rows, family, working, start.dispersion)
-        first = residuals = values[:, -1]
-        deviation = np.sqrt(np.average(residuals**2, weights=rows.count))
-        if family.is_linear and deviation <= 1e-10 * np.linalg.norm(working[1:]) + 1e-14 * abs(working[0]):
-            raise FitError("The model's terms fit the outcome exactly, so the standard error is zero.")
+        values = all_standardised(rows, family, working, start.dispersion)
+        first = residuals = values[:, -1].copy()
+        deviation = np.sqrt(rows.count @ residuals**2 / rows.count.sum())
+        if family.is_linear:
+            require_residuals(deviation, working)
         if bias_corrected:
             last = independent_cross(rows, values) if correlation is None else structure.cross(values, correlation)
             first = residuals + np.vecdot(values[:, :-1], _pulls(equations_of(rows, last))[rows.cluster])
@@ -78,10 +69,7 @@ def solve(rows: Rows, family: Family, start: Independent, structure: Structure, 
         length = np.abs(step).max() / (deviation if family.is_linear else 1)
         if max(length, change) < _TOLERANCE + 1e-15 * abs(working[0]) / deviation:
             return Solved(working, estimated, equations_of(rows, cross))
-        if (reversal := previous @ (previous - step)) > 0:  # Aitken's rule, which calms steps that overshoot.
-            share = np.clip(share * reversal / np.sum((previous - step) ** 2), 0.1, 1)
-        previous, step = step, step * (share if family.is_linear else share / max(1, length))
-        working, held_back = _within_range(rows, family, working, step)
+        working, held_back = _within_range(rows, family, working, damping.applied(step))
     if held_back:
         raise impossible_risk(family)
     raise NotConverged(estimated.values)
@@ -89,6 +77,8 @@ def solve(rows: Rows, family: Family, start: Independent, structure: Structure, 
 
 def _within_range(rows: Rows, family: Family, working: Floats, step: Floats) -> tuple[Floats, bool]:
     """The coefficients after as much of the step as keeps every risk possible, and whether that is less than all."""
+    if not family.can_leave_range:
+        return working + step, False
     for halvings in range(_HALVINGS):
         moved = working + step / 2**halvings
         try:

@@ -8,9 +8,9 @@ import numpy as np
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.models.nested.atoms import independence_fit
-from sapflow.stats.models.nested.levels import Rows
-from sapflow.stats.models.nested.search import Expansion, minimise
+from sapflow.stats.models.nested.levels import Rows, spans
 from sapflow.stats.numerics import families, links
+from sapflow.stats.numerics.bounded import Expansion, minimise
 from sapflow.stats.numerics.likelihoods import NegativeBinomial, row_likelihood
 from sapflow.vocabulary.families import DISTRIBUTIONS, Family
 
@@ -81,19 +81,21 @@ def _maximum(rows: Rows, family: Family, start: Floats) -> Floats | None:
 
     def expand(points: Floats, _: Ints) -> Expansion:
         (parameters,) = points
-        eta = rows.z @ parameters[:p]
-        each = row_likelihood(family, rows.y, rows.exposure, eta, float(parameters[p:].sum()))
-        slope, information = np.zeros(len(start)), np.zeros((len(start), len(start)))
-        value = weight @ each.value if np.abs(eta).max() < 150 else -np.inf
-        if not np.isfinite(value):
-            return np.array([np.inf]), slope[None], information[None]
-        slope[:p] = (weight * each.score) @ rows.z
-        information[:p, :p] = (rows.z.T * (weight * each.curvature)) @ rows.z + 1e-10 * np.eye(p)
-        if isinstance(each, NegativeBinomial):
-            slope[p], information[p, p] = weight @ each.value_in_k, weight @ each.information_on_k
-            if next(steps) >= _SCORING_STEPS:
-                return np.array([-2 * value]), -2 * slope[None], None
-        return np.array([-2 * value]), -2 * slope[None], 2 * information[None]
+        value, slope, information = 0.0, np.zeros(len(start)), np.diag(1e-10 * (np.arange(len(start)) < p))
+        for span in spans(rows.cluster):
+            z, own = rows.z[span], weight[span]
+            eta = z @ parameters[:p]
+            each = row_likelihood(family, rows.y[span], rows.exposure[span], eta, float(parameters[p:].sum()))
+            value += float(own @ each.value) if np.abs(eta).max() < 150 else -np.inf
+            if not np.isfinite(value):
+                return np.array([np.inf]), slope[None], information[None]
+            slope[:p] += (own * each.score) @ z
+            information[:p, :p] += (z.T * (own * each.curvature)) @ z
+            if isinstance(each, NegativeBinomial):
+                slope[p] += own @ each.value_in_k
+                information[p, p] += own @ each.information_on_k
+        learning = len(start) > p and next(steps) >= _SCORING_STEPS
+        return np.array([-2 * value]), -2 * slope[None], None if learning else 2 * information[None]
 
     minima = minimise(expand, start[None], np.arange(len(start)) >= p)
     return np.asarray(minima.points[0]) if minima.converged[0] else None

@@ -17,13 +17,13 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
-from sapflow.stats.models.general.gee import standardised
 from sapflow.stats.models.general.independence import maximum_likelihood, require_possible_risks
 from sapflow.stats.models.nested.atoms import Atoms, atoms_of
 from sapflow.stats.models.nested.levels import Rows, boundary_notes, distinct_effects
 from sapflow.stats.models.nested.reml import STEP
-from sapflow.stats.models.nested.search import Expansion, least_eigenvalue, minimise
+from sapflow.stats.models.nested.scoring import all_standardised
 from sapflow.stats.numerics import families, links
+from sapflow.stats.numerics.bounded import Expansion, least_eigenvalue, minimise
 from sapflow.stats.numerics.moments import any_singular, least_squares, quadratic, residual_of
 from sapflow.vocabulary.families import Family
 
@@ -167,7 +167,7 @@ def fit_pseudo(rows: Rows, family: Family, random: Sequence[str]) -> PseudoFit:
     effects, merged = distinct_effects(rows, random, rows.weight if family.distribution == "binomial" else None)
     parts, start = atoms_of(rows, effects), maximum_likelihood(rows, family).working
     eta = rows.z @ start
-    typical = np.average(standardised(rows, family, start, 0.0)[:, 0] ** 2, weights=rows.count)
+    typical = np.average(all_standardised(rows, family, start)[:, 0] ** 2, weights=rows.count)
     variances = np.full(len(effects), min(0.1, 0.02 / typical))
     for _ in range(_ITERATIONS):
         fit = _best(_Linearised.at(rows, parts, family, eta), variances)

@@ -1,23 +1,16 @@
-"""The likelihood of a negative binomial model with one random intercept, by adaptive Gauss-Hermite quadrature.
-
-A cluster's intercept is s v, with v standard normal. Its h(v) = log-likelihood(eta + s v) - v^2 / 2 has its mode at v0,
-and the curvature K = 1 + s^2 C there, where C is the rows' total curvature. The cluster's likelihood is
-K^(-1/2) sum_q a_q exp(h(v_q) + x_q^2 / 2), at v_q = v0 + K^(-1/2) x_q. The slopes follow the nodes as they move.
+"""The likelihood of a negative binomial with one random intercept, in the symbols of `numerics/gauss_hermite.py`.
 
 The parameters are those of `nested/laplace.py`: the working coefficients, the variance s^2, and the dispersion.
 """
 
 import numpy as np
-from scipy import special
 
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.nested.levels import Rows, spans
-from sapflow.stats.numerics import links
+from sapflow.stats.numerics import gauss_hermite, links
 from sapflow.stats.numerics.likelihoods import NegativeBinomial
 
 _LEAST_DEVIATION = 1e-6  # It stands for zero, where the slope in s^2 is a limit.
-_LAST_STEP = 1e-7  # It is taken, and leaves an error of about its square.
-_ITERATIONS = 100
 
 
 class Quadrature:
@@ -25,8 +18,7 @@ class Quadrature:
 
     def __init__(self, rows: Rows, points: int, kept: Floats, modes: list[Floats] | None = None) -> None:
         self.rows, self.count, self.spans = rows, rows.count * kept[rows.cluster], spans(rows.cluster)
-        nodes, weights = np.polynomial.hermite_e.hermegauss(points)
-        self.nodes, self.log_weights = nodes[:, None], (np.log(weights / weights.sum()) + nodes**2 / 2)[:, None]
+        self.points = points
         self.modes = list(modes or (np.zeros(np.ptp(rows.cluster[span]) + 1) for span in self.spans))
 
     def at(self, parameters: Floats, scoring: bool = False) -> tuple[float, Floats, Floats]:
@@ -49,31 +41,19 @@ class Quadrature:
         s, totals, of_row = clusters.s, clusters.totals, clusters.of_row
         mode = clusters.at(v0)
         r, c, c_slope = totals(mode.score), totals(mode.curvature), totals(mode.skew)
-        curvature = 1 + s**2 * c
-
-        # The sum over the (Q, m) nodes, and each node's share of it.
-        offset = self.nodes / np.sqrt(curvature)
-        v = v0 + offset
-        nodes = clusters.at(v)
-        terms = totals(nodes.value) - v**2 / 2 + self.log_weights
-        value = (special.logsumexp(terms, axis=0) - np.log(curvature) / 2).sum()
-        shares, scores = special.softmax(terms, axis=0), nodes.score
-
-        # What the value gains with K, and with the slope of h at v0, as those move the nodes.
-        h_slope = s * totals(scores) - v
-        by_curvature = -(1 + (shares * h_slope * offset).sum(axis=0)) / (2 * curvature)
-        by_slope = ((shares * h_slope).sum(axis=0) + by_curvature * s**3 * c_slope) / curvature
+        nodes = clusters.at(gauss_hermite.nodes(self.points, s, v0, c))
+        scores = nodes.score
+        integral = gauss_hermite.Integral(s, v0, (r, c, c_slope), (totals(nodes.value), totals(scores)))
+        shares, by_r, by_c = (each.take(of_row, axis=-1) for each in (integral.shares, integral.by_r, integral.by_c))
 
         def slope(of_value: Floats, of_score: Floats, of_curvature: Floats) -> Floats:
             """By row, in a parameter, from the derivatives of the rows' terms in it."""
-            moved = s * by_slope[of_row] * of_score + s**2 * by_curvature[of_row] * of_curvature
-            return np.asarray(clusters.count * ((shares[:, of_row] * of_value).sum(axis=0) + moved))
+            held_still = np.einsum("qn,qn->n", shares, of_value)
+            return np.asarray(clusters.count * (held_still + by_r * of_score + by_c * of_curvature))
 
         in_coefficients = slope(scores, -mode.curvature, mode.skew) @ clusters.z
         in_dispersion = slope(nodes.value_in_k, mode.score_in_k, mode.curvature_in_k).sum()
-        in_s = (shares * v * totals(scores)).sum() + by_slope @ (r - s * c * v0)
-        in_s += by_curvature @ (2 * s * c + s**2 * c_slope * v0)
-        return float(value), np.append(in_coefficients, [in_s / (2 * s), in_dispersion])
+        return integral.value, np.append(in_coefficients, [integral.slope_in_s / (2 * s), in_dispersion])
 
 
 class _Clusters:
@@ -84,25 +64,24 @@ class _Clusters:
         self.of_row = rows.cluster[span] - rows.cluster[span.start]
         self.starts = np.flatnonzero(np.diff(self.of_row, prepend=-1))
         self.fixed, self.dispersion = self.z @ parameters[:-2], float(parameters[-1])
+        self.fixed_mean = self.exposure * links.bounded_exp(self.fixed)
         self.s = max(float(np.sqrt(parameters[-2])), _LEAST_DEVIATION)
 
     def totals(self, values: Floats) -> Floats:
         return np.add.reduceat(self.count * values, self.starts, axis=-1)
 
     def at(self, v: Floats) -> NegativeBinomial:
-        eta = self.fixed + self.s * v[..., self.of_row]
-        return NegativeBinomial(self.y, self.exposure * links.bounded_exp(eta), eta, self.dispersion)
+        """The exponential of eta is a product of a row's part and its cluster's, which spares one for each node."""
+        eta = self.fixed + (self.s * v).take(self.of_row, axis=-1)
+        mean = self.fixed_mean * links.bounded_exp(self.s * v).take(self.of_row, axis=-1)
+        return NegativeBinomial(self.y, mean, eta, self.dispersion)
 
     def mode(self, v: Floats) -> Floats | None:
-        """Newton's method. A step that would move eta by d is cut to log(1 + d), which is sure to gain."""
-        for _ in range(_ITERATIONS):
-            each = self.at(v)
-            step = (self.s * self.totals(each.score) - v) / (1 + self.s**2 * self.totals(each.curvature))
-            move = np.abs(self.s * step) + 1e-300
-            v = v + step * (np.log1p(move) / move)
-            if max(move.max(), np.abs(step).max()) < _LAST_STEP:
-                return v
-        return None
+        def r_and_c(intercepts: Floats) -> tuple[Floats, Floats]:
+            each = self.at(intercepts / self.s)
+            return self.totals(each.score), self.totals(each.curvature)
+
+        return gauss_hermite.modes(r_and_c, self.s, v)
 
     def information(self, v0: Floats) -> Floats:
         """That of the linear mixed model which approximates this one at the mode."""

@@ -6,16 +6,18 @@ at 0 or more, and a0 and a2 at a1 or more, the matrix is that of random intercep
 a0 - a1 for the cell and subcluster, and a2 - a1 for the person, with 1 - a0 - a2 + a1 left for the row.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
+from sapflow.stats.models.gee_correlation import not_converged
 from sapflow.stats.models.nested.atoms import Atoms, atoms_of, independence_fit
 from sapflow.stats.models.nested.levels import NestedRefits, Rows, numbered
-from sapflow.stats.numerics import families
+from sapflow.stats.models.nested.scoring import Damping, cluster_products, require_residuals, standardised
 from sapflow.stats.numerics.moments import Equations, least_squares
 from sapflow.stats.numerics.omission import Omission
 from sapflow.vocabulary.families import LINKS, Family, Link
@@ -56,6 +58,17 @@ class Pairs:
         """From (..., effects) values, those of the correlations that have any pairs."""
         present = np.flatnonzero(self.counts.any(axis=0))
         return {_CORRELATIONS[self.effects[place]][0]: values[..., place] for place in present}
+
+    def cross(self, rows: Rows, values_in: Callable[[slice], Floats], correlation: Floats) -> Floats:
+        """(M, q, q) each cluster's products through its inverse correlation, of the (n, q) values in each span."""
+        crosses = []
+        for part, size in zip(self.parts, self.sizes, strict=True):
+            values = values_in(part.rows)
+            counted = values * rows.count[part.rows, None]
+            means = part.adder @ counted / size[:, None]
+            taken = cluster_products(means, _taken_by_correlation(part, size, means, correlation), part.cluster)
+            crosses.append(cluster_products(counted, values, rows.cluster[part.rows]) - taken)
+        return np.concatenate(crosses)
 
     def notes(self, correlation: Floats, at_bound: Bools) -> tuple[str, ...]:
         bound = f"that of rows {_CORRELATIONS['cluster'][1]}" if correlation[0] else "zero"
@@ -104,19 +117,9 @@ class GeeFit:
         return self.pairs.notes(self.correlation, self.held)
 
     def equations(self) -> Equations:
-        rows, c = self.rows, len(self.working) + 1
-        cross = np.empty((rows.clusters, c, c))
-        for part, size in zip(self.pairs.parts, self.pairs.sizes, strict=True):
-            values = _standardised(rows, self.link, self.working, part.rows)
-            means = part.adder @ (values * rows.count[part.rows, None]) / size[:, None]
-            taken = taken_by_correlation(part, size, means, self.correlation)
-            for cluster in range(part.cluster[0], part.cluster[-1] + 1):
-                own = slice(*rows.starts[cluster : cluster + 2] - part.rows.start)
-                atoms = slice(*np.searchsorted(part.cluster, (cluster, cluster + 1)))
-                cross[cluster] = (values[own].T * rows.count[part.rows][own]) @ values[own] - means[atoms].T @ taken[
-                    atoms
-                ]
-        return Equations(rows.basis, cross[:, :-1, -1], cross[:, :-1, :-1])
+        values_in = partial(standardised, self.rows, Family.usual(self.link), self.working)
+        cross = self.pairs.cross(self.rows, values_in, self.correlation)
+        return Equations(self.rows.basis, cross[:, :-1, -1], cross[:, :-1, :-1])
 
     def refit(self, omit: Omission) -> NestedRefits:
         self.rows.require_full_rank(omit)
@@ -127,7 +130,7 @@ class GeeFit:
                 independence_fit(self.rows, self.link, kept, self.working)
             working[index], correlation[index], _ = _solve(self.rows, self.pairs, self.link, kept, self.working)
         named = self.pairs.named(correlation)
-        return NestedRefits(self.rows.basis.coefficients(working), {name: named[name] for name in named})
+        return NestedRefits(self.rows.basis.coefficients(working), dict(named.items()))
 
 
 def fit_gee(rows: Rows, link: Link) -> GeeFit:
@@ -141,43 +144,30 @@ def _solve(rows: Rows, pairs: Pairs, link: Link, kept: Floats, working: Floats) 
     linearised, unit = _linearise(rows, pairs, link, kept, working), 1.0
     if LINKS[link].linear:
         unit = np.sqrt(linearised.cross[-1, -1] / linearised.cross[0, 0])
-        if unit <= 1e-10 * np.linalg.norm(working[1:]) + 1e-14 * abs(working[0]):
-            raise FitError("The model's terms fit the outcome exactly, so the standard error is zero.")
-    previous, share = np.zeros_like(working), 1.0
+        require_residuals(unit, working)
+    damping = Damping(LINKS[link].linear, len(working))
     for _ in range(_ITERATIONS):
         residuals, squares = [(sums[:, -1], sums[:, -1]) for sums in linearised.sums], linearised.cross[-1, -1]
         correlation, held = correlations_from(pairs, residuals, squares, kept @ pairs.counts, observations)
         cross = linearised.cross.copy()
         for part, size, sums in zip(pairs.parts, pairs.sizes, linearised.sums, strict=True):
             means = sums / size[:, None]
-            cross -= means.T @ taken_by_correlation(part, size, means, correlation)
+            cross -= means.T @ _taken_by_correlation(part, size, means, correlation)
         if np.linalg.cond(cross[:-1, :-1]) > 1e13:
             break
         step = least_squares(cross[None])[0]
-        length = np.abs(step).max() / unit
-        if length < _TOLERANCE:
+        if np.abs(step).max() / unit < _TOLERANCE:
             return working + step, correlation, held
-        if (reversal := previous @ (previous - step)) > 0:  # Aitken's rule, which calms steps that overshoot.
-            share = np.clip(share * reversal / np.sum((previous - step) ** 2), 0.1, 1)
-        previous, step = step, step * (share if LINKS[link].linear else share / max(1, length))
+        step = damping.applied(step)
         working = working + step
         linearised = linearised.moved(step) if LINKS[link].linear else _linearise(rows, pairs, link, kept, working)
-    raise FitError("The estimating equations did not converge. Adjust for fewer covariates, or use `iee`.")
-
-
-def _standardised(rows: Rows, link: Link, working: Floats, span: slice) -> Floats:
-    """(n, p + 1) the mean's slopes over the working standard deviation, and the Pearson residual."""
-    z, exposure = rows.z[span], rows.exposure[span]
-    eta = z @ working
-    mean, variance = families.mean_and_variance(Family.usual(link), eta)
-    root = np.sqrt(exposure * variance)
-    return np.column_stack((z * root[:, None], (rows.y[span] - exposure * mean) / root))
+    raise not_converged()
 
 
 def _linearise(rows: Rows, pairs: Pairs, link: Link, kept: Floats, working: Floats) -> _Linearised:
     cross, sums = np.zeros((len(working) + 1, len(working) + 1)), []
     for part in pairs.parts:
-        values = _standardised(rows, link, working, part.rows)
+        values = standardised(rows, Family.usual(link), working, part.rows)
         counted = values * (rows.count[part.rows] * kept[rows.cluster[part.rows]])[:, None]
         cross += values.T @ counted
         sums.append(part.adder @ counted)
@@ -209,7 +199,7 @@ def _variances(correlation: Floats) -> Floats:
     return np.append(correlation[0], correlation[1:] - correlation[0])
 
 
-def taken_by_correlation(part: Atoms, size: Floats, means: Floats, correlation: Floats) -> Floats:
+def _taken_by_correlation(part: Atoms, size: Floats, means: Floats, correlation: Floats) -> Floats:
     """T, where products through the inverse correlation are proportional to the plain ones less means' T."""
     variances, sums = _variances(correlation), means * size[:, None]
     inverse = part.inverse(size, variances[None] / (1 - variances.sum()))

@@ -9,6 +9,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.models.estimability import INFINITE_VARIANCE, LARGE_VARIANCE
 from sapflow.stats.models.general.independence import (
     NO_OVERDISPERSION,
     impossible_risk,
@@ -19,15 +20,13 @@ from sapflow.stats.models.general.quadrature import Quadrature
 from sapflow.stats.models.nested.atoms import Atoms, atoms_of, independence_fit
 from sapflow.stats.models.nested.laplace import Laplace
 from sapflow.stats.models.nested.levels import EFFECTS, NestedRefits, Rows, boundary_notes, distinct_effects
-from sapflow.stats.models.nested.search import Expansion, Minima, least_eigenvalue, minimise, restricted
 from sapflow.stats.numerics import links
+from sapflow.stats.numerics.bounded import Expansion, Minima, least_eigenvalue, minimise, restricted
 from sapflow.stats.numerics.omission import Omission
 from sapflow.vocabulary.families import DISTRIBUTIONS, Family
 
 _SCORING_STEPS = 6  # with the rough curvature, before BFGS learns the true one
 _DIFFERENCE = 2e-5  # in standard errors
-_LARGE_VARIANCE = 10
-_INFINITE_VARIANCE = 100  # Beyond this, a maximum is an artefact of the approximation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +59,7 @@ class GeneralisedFit:
             f"The {EFFECTS[effect]} variance is very large ({variance:.3g} on the link scale), so the likelihood's "
             "approximation may be poor. Check that the result holds with `iee` or `gee`."
             for effect, variance in self.variances.items()
-            if variance > _LARGE_VARIANCE
+            if variance > LARGE_VARIANCE
         )
         return self.merged + boundary_notes(self.variances) + large + (NO_OVERDISPERSION,) * (self.dispersion == 0)
 
@@ -161,7 +160,7 @@ def _climb(likelihood: Laplace | Quadrature, start: Floats, curvature: Floats | 
 
     def expand(points: Floats, _: Ints) -> Expansion:
         scoring = curvature is None and next(steps) < _SCORING_STEPS
-        if (points[0, bounded] > 10 * _INFINITE_VARIANCE).any():
+        if (points[0, bounded] > 10 * INFINITE_VARIANCE).any():
             return np.array([np.inf]), np.zeros_like(points), None
         deviance, slope, rough = likelihood.at(points[0], scoring)
         return np.array([deviance]), slope[None], rough[None] if scoring else None
@@ -171,10 +170,10 @@ def _climb(likelihood: Laplace | Quadrature, start: Floats, curvature: Floats | 
 
 def _accepted(minima: Minima, p: int, effects: tuple[str, ...]) -> Floats:
     for effect, variance in reversed(list(zip(effects, minima.points[0, p:], strict=False))):
-        if variance > _INFINITE_VARIANCE:
+        if variance > INFINITE_VARIANCE:
             raise FitError(
                 f"The mixed model did not converge to a usable {EFFECTS[effect]} variance: it exceeds "
-                f"{_INFINITE_VARIANCE} on the link scale. Remove `{effect}` from `random`, or use `iee` or `gee`."
+                f"{INFINITE_VARIANCE} on the link scale. Remove `{effect}` from `random`, or use `iee` or `gee`."
             )
     if not minima.converged[0]:
         raise _no_maximum()

@@ -11,7 +11,7 @@ from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.models.nested.levels import EFFECTS, NestedRefits, Rows, boundary_notes, distinct_effects
 from sapflow.stats.models.nested.people import Term, summarise
 from sapflow.stats.models.nested.reml import Derivatives, Likelihood, Point
-from sapflow.stats.models.nested.search import Expansion, least_eigenvalue, minimise, restricted
+from sapflow.stats.numerics.bounded import Expansion, least_eigenvalue, minimise, restricted
 from sapflow.stats.numerics.moments import Equations, residual_of
 from sapflow.stats.numerics.omission import Omission
 

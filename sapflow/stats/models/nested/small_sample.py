@@ -10,7 +10,7 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats
 from sapflow.stats.models.nested.linear import LinearFit
 from sapflow.stats.models.nested.reml import STEP
-from sapflow.stats.models.nested.search import least_eigenvalue
+from sapflow.stats.numerics.bounded import least_eigenvalue
 
 _DIFFERENCE = 1e-4  # in standard errors of the parameters
 

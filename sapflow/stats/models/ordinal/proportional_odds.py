@@ -15,8 +15,8 @@ from sapflow.stats.models.semiparametric.added_terms import by_unit, score_test
 from sapflow.stats.models.semiparametric.fitting import Regression, fit_regression, refit_regression
 from sapflow.stats.models.semiparametric.inputs import Design, Units, members_of
 from sapflow.stats.models.semiparametric.records import Equations, Fit, Refits
-from sapflow.stats.models.semiparametric.search import Evaluation, maximise, newton_step
 from sapflow.stats.models.semiparametric.working import Working
+from sapflow.stats.numerics.ascent import Evaluation, ascend, newton_step
 from sapflow.stats.records import Test
 
 _ONE_LEVEL = "Every participant has the same level of the outcome, so there is no odds ratio. Report the counts alone."
@@ -109,4 +109,4 @@ def _search(level: Ints, working: Working, start: Floats | None) -> tuple[Floats
         at = expand(parameters, working.z, working.weight, counts)
         return at.value, lambda: newton_step(at.score, at.information, total)
 
-    return maximise(evaluate, start, working.reach)
+    return ascend(evaluate, start, working.reach)

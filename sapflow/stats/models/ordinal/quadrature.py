@@ -1,9 +1,4 @@
-"""The likelihood of proportional odds with a random intercept, by adaptive Gauss-Hermite quadrature.
-
-A cluster's intercept is s v, with v standard normal. Its h(v) = log-likelihood(eta + s v) - v^2 / 2 has its mode at v0.
-With R and -C for the first two derivatives of that log-likelihood in the intercept, the curvature there is
-k = 1 + s^2 C. The cluster's likelihood is k^(-1/2) sum_q a_q exp(h(v_q) + x_q^2 / 2), at v_q = v0 + k^(-1/2) x_q.
-One point is Laplace's approximation. The gradient is that of this sum, and so follows the moving nodes.
+"""The likelihood of proportional odds with a random intercept, in the symbols of `numerics/gauss_hermite.py`.
 
 The parameters are the working coefficients, the thresholds, and s.
 """
@@ -16,6 +11,7 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.models.ordinal.cumulative_logit import Tails, bounds, gap_terms
 from sapflow.stats.models.semiparametric.inputs import members_of
+from sapflow.stats.numerics import gauss_hermite
 
 _BLOCK = 1024  # about so many rows at a time, so that their values at the nodes stay in the processor's cache
 
@@ -39,9 +35,7 @@ class _Block:
 class IntegratedLikelihood:
     def __init__(self, z: Floats, level: Ints, cluster: Ints, points: int) -> None:
         """Levels and clusters are numbered from 0, and none is empty."""
-        self.rank, self.counts = len(z), np.bincount(level).astype(float)
-        self.nodes, weights = np.polynomial.hermite_e.hermegauss(points)
-        self.log_weights = np.log(weights / weights.sum()) + self.nodes**2 / 2
+        self.rank, self.counts, self.points = len(z), np.bincount(level).astype(float), points
         sizes = np.bincount(cluster)
         members = members_of(cluster, len(sizes))
         block_of = (np.cumsum(sizes) - sizes) // _BLOCK
@@ -72,31 +66,17 @@ class IntegratedLikelihood:
         twist_above, twist_below = bend_above * (2 * mode.above - 1), bend_below * (1 - 2 * mode.below)
         r, c = block.totals(mode.below - mode.above), block.totals(bend_above + bend_below)
         c_slope = -block.totals(twist_above + twist_below)
-        k = 1 + s**2 * c
 
-        # The sum over the (Q, m) nodes, and each node's share of it.
-        offset = self.nodes[:, None] / np.sqrt(k)
-        v = v0 + offset
-        at_nodes = _tails(block, lower, upper, s * v)
-        terms = block.totals(at_nodes.value) - v**2 / 2 + self.log_weights[:, None]
-        largest = terms.max(axis=0)
-        shares = np.exp(terms - largest)
-        value = (largest + np.log(shares.sum(axis=0) / np.sqrt(k))).sum()
-        shares /= shares.sum(axis=0)
-
-        # What the value gains as the nodes move with k, and with the slope of h at v0. Both vanish with many points.
-        r_at_nodes = block.totals(at_nodes.below - at_nodes.above)
-        h_slope = s * r_at_nodes - v
-        by_k = -(1 + (shares * h_slope * offset).sum(axis=0)) / (2 * k)
-        by_slope = ((shares * h_slope).sum(axis=0) + by_k * s**3 * c_slope) / k
+        at_nodes = _tails(block, lower, upper, s * gauss_hermite.nodes(self.points, s, v0, c))
+        totals = block.totals(at_nodes.value), block.totals(at_nodes.below - at_nodes.above)
+        integral = gauss_hermite.Integral(s, v0, (r, c, c_slope), totals)
 
         # The gradient in each row's bounds, and from those in the parameters.
-        row_shares, by_bend, by_twist = block.spread(shares), block.spread(by_slope * s), block.spread(by_k * s**2)
+        row_shares, by_bend, by_twist = map(block.spread, (integral.shares, integral.by_r, integral.by_c))
         in_upper = by_bend * bend_above + by_twist * twist_above + np.einsum("qn,qn->n", row_shares, at_nodes.above)
         in_lower = by_bend * bend_below + by_twist * twist_below - np.einsum("qn,qn->n", row_shares, at_nodes.below)
         in_cuts = np.bincount(block.level, in_lower, len(cuts)) + np.bincount(block.level + 1, in_upper, len(cuts))
-        in_s = (shares * v * r_at_nodes).sum() + by_slope @ (r - s * c * v0) + by_k @ (2 * s * c + s**2 * c_slope * v0)
-        return float(value), np.concatenate((-block.z @ (in_lower + in_upper), in_cuts[1:-1], [in_s]))
+        return integral.value, np.concatenate((-block.z @ (in_lower + in_upper), in_cuts[1:-1], [integral.slope_in_s]))
 
 
 def _tails(block: _Block, lower: Floats, upper: Floats, intercepts: Floats) -> Tails:
@@ -105,13 +85,10 @@ def _tails(block: _Block, lower: Floats, upper: Floats, intercepts: Floats) -> T
 
 
 def _modes(block: _Block, lower: Floats, upper: Floats, s: float) -> Floats:
-    v = block.modes
-    for _ in range(500):
-        at = _tails(block, lower, upper, s * v)
-        curvature = 1 + s**2 * block.totals(at.above * (1 - at.above) + at.below * (1 - at.below))
-        step = (s * block.totals(at.below - at.above) - v) / curvature
-        move = np.abs(s * step) + 1e-300
-        v = v + step * (np.log1p(move) / move)  # C changes by at most exp(move), so this never overshoots.
-        if max(move.max(), np.abs(step).max()) < 1e-7:
-            return v
-    raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee`.")
+    def r_and_c(intercepts: Floats) -> tuple[Floats, Floats]:
+        at = _tails(block, lower, upper, intercepts)
+        return block.totals(at.below - at.above), block.totals(at.above * (1 - at.above) + at.below * (1 - at.below))
+
+    if (modes := gauss_hermite.modes(r_and_c, s, block.modes)) is None:
+        raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee`.")
+    return modes

@@ -10,17 +10,19 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.models.estimability import INFINITE_VARIANCE
 from sapflow.stats.models.ordinal import proportional_odds
 from sapflow.stats.models.ordinal.quadrature import IntegratedLikelihood
 from sapflow.stats.models.semiparametric.fitting import each_refit, without
 from sapflow.stats.models.semiparametric.inputs import Design, Units
 from sapflow.stats.models.semiparametric.records import Equations, Fit, MixedFit, Refits
-from sapflow.stats.models.semiparametric.search import Evaluation, NoMaximum, maximise
 from sapflow.stats.models.semiparametric.working import clusters_of_mixed_model
+from sapflow.stats.numerics.ascent import Evaluation, ascend
+from sapflow.stats.numerics.bounded import bfgs
+from sapflow.stats.numerics.newton import NoMaximum
 from sapflow.stats.remedies import Remedy
 
 _ZERO = 1e-5  # A standard deviation that the search cannot tell from 0.
-_INFINITE_VARIANCE = 100  # Beyond this, a maximum is an artefact of the quadrature.
 _DIFFERENCE = 1e-3  # the step of the numerical derivative, in standard errors
 _NO_MAXIMUM = (
     "The mixed model did not converge: its likelihood has no clear maximum. Adjust for fewer covariates, or use `iee`."
@@ -85,13 +87,13 @@ def _estimate(design: Design, level: Ints, points: int) -> _Estimate:
     start = np.append(independent.parameters * np.sqrt(1 + 3 * s**2 / np.pi**2), s)
     search = _QuasiNewton(likelihood, _rough_information(equations, working.rank, s))
     try:
-        parameters, maximum = maximise(search, start, working.reach, last_step=1e-8)
+        parameters, maximum = ascend(search, start, working.reach, last_step=1e-8)
     except NoMaximum:
         raise FitError(_NO_MAXIMUM) from None
 
-    if parameters[-1] ** 2 > _INFINITE_VARIANCE:
+    if parameters[-1] ** 2 > INFINITE_VARIANCE:
         raise FitError(
-            f"The mixed model did not converge to a usable cluster variance: it exceeds {_INFINITE_VARIANCE} on the "
+            f"The mixed model did not converge to a usable cluster variance: it exceeds {INFINITE_VARIANCE} on the "
             "log odds scale, as cluster and covariates all but decide the outcome. Use `iee`."
         )
     if abs(parameters[-1]) < _ZERO or (excess <= 0 and maximum <= independent.log_likelihood):
@@ -128,11 +130,7 @@ class _QuasiNewton:
     def _step(self, parameters: Floats, gradient: Floats) -> Floats:
         if self.last is not None:
             moved, fall = parameters - self.last[0], self.last[1] - gradient
-            foreseen = self.information @ moved
-            expected, seen = moved @ foreseen, moved @ fall
-            if seen < 0.2 * expected:  # Powell's damping keeps the information positive where the likelihood is convex.
-                fall = foreseen + (fall - foreseen) * 0.8 * expected / (expected - seen)
-            self.information += np.outer(fall, fall) / (moved @ fall) - np.outer(foreseen, foreseen) / expected
+            self.information = bfgs(self.information[None], moved[None], fall[None])[0]
         self.last = parameters, gradient
         return np.asarray(np.linalg.solve(self.information, gradient))
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
-from sapflow.stats.models.semiparametric.inputs import ARMS, Arms, Units, members_of
+from sapflow.stats.cells import ARM_NAMES
+from sapflow.stats.models.semiparametric.inputs import Arms, Units, members_of
 
 
 @dataclass(frozen=True)
@@ -76,8 +77,8 @@ def _compare(arms: Arms, rank: Ints) -> WinOdds:
         raise FitError("Every participant has the same outcome, so every pair is tied. Report the counts alone.")
     if not tied and not (higher and lower):
         raise FitError(
-            f"Every outcome in the {ARMS[int(higher > 0)]} arm is higher than every one in the other, so the win odds "
-            "has no finite estimate. Report each arm's outcomes, or estimate a difference."
+            f"Every outcome in the {ARM_NAMES[int(higher > 0)]} arm is higher than every one in the other, so the win "
+            "odds has no finite estimate. Report each arm's outcomes, or estimate a difference."
         )
     return WinOdds(float(np.log((higher + tied / 2) / (lower + tied / 2))), float(higher), float(tied), float(lower))
 

@@ -1,13 +1,12 @@
 """Each cluster's mode, the nodes about it, and so its log-likelihood and gradient. The package defines the symbols."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
-from sapflow.stats.numerics import families
+from sapflow.stats.numerics import families, gauss_hermite
 from sapflow.stats.numerics.slabs import Summable
 from sapflow.vocabulary.families import Family
 
@@ -58,17 +57,14 @@ class Nodes:
 
 def find_modes(slab: Summable, family: Family, eta: Floats, s: Floats, v: Floats) -> Floats:
     """(B, m) v0, by Newton's method from `v`."""
-    events = slab.events[:, 0]
-    for _ in range(200):
-        mean, variance = families.mean_and_variance(family, eta + slab.spread(s * v))
-        slope = s * (events - slab.sums(mean)) - v
-        curvature = 1 + s**2 * slab.sums(variance)
-        step = slope / curvature
-        reach = np.abs(s * step) + 1e-300
-        v = v + step * (np.log1p(reach) / reach)  # b'' changes by at most exp(reach), so this never overshoots.
-        if max(reach.max(), np.abs(step).max()) < 1e-6:
-            return v
-    raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee` or `gee`.")
+
+    def r_and_c(intercepts: Floats) -> tuple[Floats, Floats]:
+        mean, variance = families.mean_and_variance(family, eta + slab.spread(intercepts))
+        return slab.events[:, 0] - slab.sums(mean), slab.sums(variance)
+
+    if (modes := gauss_hermite.modes(r_and_c, s, v, last_step=1e-6)) is None:
+        raise FitError("The mixed model did not converge: a cluster's intercept has no estimate. Use `iee` or `gee`.")
+    return modes
 
 
 def at_mode(slab: Summable, family: Family, eta: Floats, s: Floats, v: Floats) -> Mode:
@@ -89,7 +85,7 @@ def at_mode(slab: Summable, family: Family, eta: Floats, s: Floats, v: Floats) -
 
 
 def at_nodes(slab: Summable, family: Family, points: int, working: Floats, eta: Floats, mode: Mode) -> Nodes:
-    x, log_weights = _rule(points)
+    x, log_weights = gauss_hermite.adaptive_rule(points)
     v = mode.v + mode.w * x
     u = mode.s * v
     predictor = slab.spread(u.swapaxes(1, 2))  # (B, Q, n)
@@ -99,7 +95,7 @@ def at_nodes(slab: Summable, family: Family, points: int, working: Floats, eta: 
     outcome_terms = (working @ slab.events.T)[..., None] + slab.events[:, :1] * u
     cumulants = slab.sums(families.cumulant(family, predictor, mean, variance)).swapaxes(1, 2)
     h = outcome_terms - cumulants - v**2 / 2
-    log_sum, posterior = _log_sum_and_shares(h + log_weights)
+    log_sum, posterior = gauss_hermite.log_sum_and_shares(h + log_weights, axis=-1)
     log_likelihood = (np.log(mode.w) + log_sum)[..., 0]
 
     # The gradient of h(v_q): first with the node held still, then through the node's own movement.
@@ -124,18 +120,3 @@ def _with_zero_for_s(sums: Floats) -> Floats:
     longer = np.zeros((*sums.shape[:-1], sums.shape[-1] + 1))
     longer[..., :-1] = sums
     return longer
-
-
-def _log_sum_and_shares(logs: Floats) -> tuple[Floats, Floats]:
-    """scipy's logsumexp and softmax along the last axis, from one set of exponentials."""
-    largest = logs.max(axis=-1, keepdims=True)
-    terms = np.exp(logs - largest)
-    total = terms.sum(axis=-1, keepdims=True)
-    return largest + np.log(total), terms / total
-
-
-@cache
-def _rule(points: int) -> tuple[Floats, Floats]:
-    """x_q, and log a_q + x_q^2 / 2."""
-    x, a = np.polynomial.hermite_e.hermegauss(points)
-    return x, np.log(a / a.sum()) + x**2 / 2

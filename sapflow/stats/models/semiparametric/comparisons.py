@@ -4,10 +4,11 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
+from sapflow.stats.averages import row_weights
 from sapflow.stats.cells import INTERVENTION
 from sapflow.stats.models.fitter import Fitter
 from sapflow.stats.models.ordinal import win_odds
-from sapflow.stats.models.semiparametric.fitters import all_at_once, row_weights, units_of
+from sapflow.stats.models.semiparametric.fitters import all_at_once, units_of
 from sapflow.stats.models.semiparametric.inputs import Arms
 from sapflow.stats.models.survival import kaplan_meier
 from sapflow.stats.numerics.omission import Omission
@@ -28,7 +29,7 @@ def arms_of(sample: Sample, weight: Floats) -> Arms:
 def _arms(sample: Sample, model: Model) -> Arms:
     if sample.design.having("covariate").any() or not sample.cells.one_to_a_cluster:
         raise FitError(f"`{model.method}` compares two arms in one period, without adjustment.")
-    return arms_of(sample, row_weights(sample, model))
+    return arms_of(sample, row_weights(sample, model.weights))
 
 
 def _curves(sample: Sample, model: Model) -> tuple[Arms, Times, kaplan_meier.Target]:

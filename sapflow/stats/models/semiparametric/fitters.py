@@ -9,7 +9,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
-from sapflow.stats.averages import average_weights
+from sapflow.stats.averages import row_weights
 from sapflow.stats.models.estimability import ZERO_VARIANCE
 from sapflow.stats.models.fitter import Batched, Fitter
 from sapflow.stats.models.ordinal import proportional_odds, random_intercept
@@ -24,11 +24,6 @@ from sapflow.stats.records import Fit, Model, Reduction, Refits
 from sapflow.stats.sample import Sample, per_sample
 from sapflow.vocabulary.families import HAZARDS, THRESHOLDS
 from sapflow.vocabulary.models import Component
-
-
-def row_weights(sample: Sample, model: Model) -> Floats:
-    """(N,) under the model's average."""
-    return sample.stands_for * average_weights(sample.cells, model.weights).of_participant[sample.cell]
 
 
 def units_of(sample: Sample, omit: Omission) -> Units:
@@ -92,7 +87,7 @@ def _design(sample: Sample, model: Model) -> Design:
     columns = sample.design.columns
     effects = np.eye(len(columns))[model.wanted(sample.design), 1:]
     labels = tuple(column.label for column in columns[1:])
-    return Design(sample.design.values[:, 1:], labels, sample.cluster, row_weights(sample, model), effects)
+    return Design(sample.design.values[:, 1:], labels, sample.cluster, row_weights(sample, model.weights), effects)
 
 
 def _with_remedies(fit_whole: Callable[[Sample, Model], Fit]) -> Callable[[Sample, Model], Fit]:

@@ -15,8 +15,8 @@ from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.models.semiparametric.inputs import Design, Units, totals
 from sapflow.stats.models.semiparametric.records import Fit, Refits
-from sapflow.stats.models.semiparametric.search import NoMaximum
 from sapflow.stats.models.semiparametric.working import Working, working_design
+from sapflow.stats.numerics.newton import NoMaximum
 from sapflow.stats.remedies import Remedy, in_refits, listed
 
 _STILL = 1e-6  # A row that moves by this share of the largest move does not move.

@@ -8,8 +8,7 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Bools, Floats, Ints
-
-ARMS = ("control", "intervention")
+from sapflow.stats.cells import ARM_NAMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +42,7 @@ class Arms:
 
     def __post_init__(self) -> None:
         require_weights(self.weight)
-        for arm, name in enumerate(ARMS):
+        for arm, name in enumerate(ARM_NAMES):
             if not self.members(arm).any():
                 raise empty_arm(name)
 

@@ -10,9 +10,9 @@ from sapflow.stats.arrays import Floats
 from sapflow.stats.models.semiparametric.fitting import Regression, fit_regression, refit_regression
 from sapflow.stats.models.semiparametric.inputs import Design, Units, totals
 from sapflow.stats.models.semiparametric.records import Equations, Fit, Refits
-from sapflow.stats.models.semiparametric.search import Evaluation, maximise, newton_step
 from sapflow.stats.models.semiparametric.working import Working
 from sapflow.stats.models.survival.partial_likelihood import PartialLikelihood, RiskSets
+from sapflow.stats.numerics.ascent import Evaluation, ascend, newton_step
 from sapflow.stats.times import Times
 
 _NO_EVENTS = "There are no events, so the hazard ratio has no estimate. Report the follow-up without a comparison."
@@ -78,4 +78,4 @@ def _search(times: Times, working: Working, start: Floats | None) -> tuple[Float
         at = PartialLikelihood(sets, coefficients @ z)
         return at.value, lambda: newton_step(z @ at.residuals(), at.information(z), event_weight)
 
-    return maximise(evaluate, np.zeros(len(z)) if start is None else start, working.reach)
+    return ascend(evaluate, np.zeros(len(z)) if start is None else start, working.reach)

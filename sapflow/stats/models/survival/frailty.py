@@ -23,10 +23,10 @@ from sapflow.stats.arrays import Floats, Ints
 from sapflow.stats.models.semiparametric.fitting import each_refit, without
 from sapflow.stats.models.semiparametric.inputs import Design, Units, totals
 from sapflow.stats.models.semiparametric.records import Fit, MixedFit, Refits
-from sapflow.stats.models.semiparametric.search import Evaluation, maximise
 from sapflow.stats.models.semiparametric.working import Working, clusters_of_mixed_model
 from sapflow.stats.models.survival import cox
 from sapflow.stats.models.survival.partial_likelihood import PartialLikelihood, RiskSets
+from sapflow.stats.numerics.ascent import Evaluation, ascend
 from sapflow.stats.remedies import Remedy
 from sapflow.stats.times import Times
 
@@ -108,7 +108,7 @@ class _Model:
             penalised = likelihood.value - (np.expm1(u) - u).sum() / theta
             return penalised, lambda: self.solve(likelihood, parameters, theta, score, 1e-4)
 
-        parameters, penalised = maximise(evaluate, start, self.working.reach)
+        parameters, penalised = ascend(evaluate, start, self.working.reach)
         u, d = parameters[rank:], self.events
         k = np.arange(d.max())
         with_more = len(d) - np.cumsum(np.bincount(d))[:-1]  # how many clusters have more than k events

@@ -10,7 +10,8 @@ import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
-from sapflow.stats.models.semiparametric.inputs import ARMS, Arms, Units, empty_arm, members_of
+from sapflow.stats.cells import ARM_NAMES
+from sapflow.stats.models.semiparametric.inputs import Arms, Units, empty_arm, members_of
 from sapflow.stats.numerics import links
 from sapflow.stats.times import SAME_TIME, Times
 from sapflow.vocabulary.families import Link
@@ -92,7 +93,7 @@ class _Curve:
 
     def __init__(self, arms: Arms, times: Times, target: Target, arm: int) -> None:
         rows = times.order[arms.members(arm)[times.order]]
-        self.target, self.name = target, ARMS[arm]
+        self.target, self.name = target, ARM_NAMES[arm]
         self.time, self.weight = times.tied[rows], arms.weight[rows]
         self._require_follow_up(self.time[-1])
         self.table = LifeTable.of(times, rows, target.horizon)
@@ -136,7 +137,7 @@ def _effect(values: Floats, target: Target) -> float:
         raise FitError(
             f"Neither arm has an event before {horizon}, so there is nothing to compare. Choose a later one."
         )
-    for name, value, finite in zip(ARMS, values, links.in_range(target.link, values), strict=True):
+    for name, value, finite in zip(ARM_NAMES, values, links.in_range(target.link, values), strict=True):
         if not finite:
             raise FitError(
                 f"The {name} arm has {'a risk of 1' if value else 'no events'} by {horizon}, so the "

@@ -42,7 +42,7 @@ def minimise(
         step[active[~gained]] /= 2
         moved = active[gained]
         if given is None:
-            curvatures[moved] = _bfgs(curvatures[moved], step[moved], gradient[gained] - slope[moved])
+            curvatures[moved] = bfgs(curvatures[moved], step[moved], gradient[gained] - slope[moved])
         else:
             curvatures[moved] = given[gained]
         point[moved] += step[moved]
@@ -82,8 +82,11 @@ def _step(point: Floats, slope: Floats, curvature: Floats, bounded: Bools) -> tu
     return np.where(room <= length, -point, length * step), -np.vecdot(slope, step)
 
 
-def _bfgs(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """With Powell's damping, which keeps the curvature positive where the deviance is not convex."""
+def bfgs(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """The (B, d, d) curvature after a step that changed the slope so, by Broyden, Fletcher, Goldfarb and Shanno.
+
+    It has Powell's damping, which keeps the curvature positive where the deviance is not convex.
+    """
     expected = (curvature @ step[..., None])[..., 0]
     assumed, found = np.vecdot(step, expected), np.vecdot(step, change)
     usable = assumed > _LAST_GAIN

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats
+from sapflow.stats.numerics.newton import NoMaximum
 
 # The log-likelihood at a point, and a function for the step from there, which is called only if the point is accepted.
 Evaluation = tuple[float, Callable[[], Floats]]
@@ -16,15 +16,7 @@ _FLAT = 1e-10  # a curvature, for each unit of weight
 _STRIDE = 4.0  # how far the first steps may move a linear predictor
 
 
-class NoMaximum(FitError):
-    """The search did not settle. `direction` is its last step, which is where the likelihood may rise for ever."""
-
-    def __init__(self, direction: Floats) -> None:
-        super().__init__("The fit did not converge: its likelihood has no clear maximum. Adjust for fewer covariates.")
-        self.direction = direction
-
-
-def maximise(
+def ascend(
     evaluate: Callable[[Floats], Evaluation], start: Floats, reach: Callable[[Floats], float], last_step: float = 1e-6
 ) -> tuple[Floats, float]:
     """The maximiser and the maximum. `reach` bounds how far a change of the parameters moves a linear predictor.
