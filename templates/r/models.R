@@ -55,17 +55,27 @@ gee <- function(family, correlation) new_model(link_ends(family), function(rows,
   scaled <- x * root
   arguments <- list(y ~ 0 + scaled, family, id = rows$cluster, corstr = "exchangeable",
                     offset = if (linear) 0 * y else log(rows$size), control = geepack::geese.control(1e-9, 200))
-  used <- 1
-  if (correlation != "exchangeable") {
-    pairs <- unlist(lapply(split(seq_along(y), rows$cluster), function(own) kinds(own)[lower.tri(diag(length(own)))]))
-    used <- sort(unique(pairs))
-    arguments[c("corstr", "zcor")] <- list("userdefined", 1 * outer(pairs, used, "=="))
+  if (correlation == "exchangeable") {
+    fit <- do.call(geepack::geeglm, arguments)
+    alpha <- fit$geese$alpha
+  } else {
+    # geeglm is very slow to estimate several correlations. So it is given them, until they and its residuals agree.
+    below <- function(of) unlist(lapply(split(seq_along(y), rows$cluster), function(own) of(own)[lower.tri(diag(length(own)))]))
+    pairs <- below(kinds)
+    alpha <- numeric(3)
+    for (step in 1:201) {
+      if (step > 200) stop("The correlations did not converge")
+      fit <- do.call(geepack::geeglm, modifyList(arguments, list(corstr = "fixed", zcor = alpha[pairs])))
+      residual <- drop(y - fitted(fit)) / sqrt(family$variance(drop(fitted(fit))))
+      products <- below(function(own) outer(residual[own], residual[own]))
+      found <- as.vector(tapply(products, factor(pairs, 1:3), mean, default = 0)) / mean(residual^2)
+      if (correlation == "nested") found <- pmax(found, found[1], 0)
+      if (max(abs(found - alpha)) < 1e-7) break
+      alpha <- found
+    }
   }
-  fit <- do.call(geepack::geeglm, arguments)
-  alpha <- replace(numeric(3), used, fit$geese$alpha)
-  # At or near these limits sapflow holds a correlation at a bound, which geepack cannot do.
-  near_limit <- min(alpha) < -0.75 / (max(table(rows$cluster)) - 1)
-  if (near_limit || (correlation == "nested" && min(alpha[used]) < max(alpha[1], 0))) stop("A correlation is at its bound")
+  # At or near this limit sapflow holds a correlation at 0, which depends on the steps of its solver.
+  if (min(alpha) < -0.75 / (max(table(rows$cluster)) - 1)) stop("A correlation is at its bound")
   if (fit$geese$error != 0) stop("geeglm did not converge")
   list(coefficients = coef(fit), family = family, working = function(own, mean) {
     spread <- sqrt(family$variance(mean) / rows$size[own])
