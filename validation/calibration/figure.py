@@ -13,8 +13,9 @@ _LOWEST = 50  # per cent; a lower coverage is drawn there
 
 def draw(cells: list[Cell], path: Path) -> None:
     names = list(dict.fromkeys(cell.estimator for cell in cells))
-    figure = Figure(figsize=(10, 7), layout="constrained")
-    for axes, design in zip(figure.subplots(2, 2, sharey=True).flat, DESIGNS, strict=True):
+    figure = Figure(figsize=(10, 12), layout="constrained")
+    *panels, spare = figure.subplots(4, 2, sharey=True).flat
+    for axes, design in zip(panels, DESIGNS, strict=True):
         axes.axhline(95, color="black", linewidth=0.7)
         axes.axhline(100 * LEAST_COVERAGE, color="black", linewidth=0.7, linestyle="--")
         for cell in (cell for cell in cells if cell.setting.design == design and cell.intervals):
@@ -32,5 +33,6 @@ def draw(cells: list[Cell], path: Path) -> None:
     keys = [Line2D([], [], marker="o", linestyle="", color=f"C{at}", label=name) for at, name in enumerate(names)]
     for marker, label in (("o", "rare events"), ("s", "fails")):
         keys.append(Line2D([], [], marker=marker, linestyle="", color="black", markerfacecolor="none", label=label))
-    figure.legend(handles=keys, loc="outside lower center", ncols=6, frameon=False)
+    spare.legend(handles=keys, loc="center", ncols=2, frameon=False)
+    spare.set_axis_off()
     figure.savefig(path, dpi=110, metadata={"Software": None})

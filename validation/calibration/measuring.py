@@ -7,10 +7,10 @@ from sapflow.runner.execution import Execution
 from sapflow.runner.values import Setting as Analysis
 from sapflow.simulation.replicates import Experiment
 from validation.calibration.intervals import ICC, interval, true_value
-from validation.calibration.settings import CLUSTERS, DESIGNS, Setting
+from validation.calibration.settings import DESIGNS, Setting
 
 LEAST_COVERAGE = 0.93
-QUICK, SLOW, FEWEST = 200, 50, 25  # the trials that a cell starts with
+QUICK, SLOW = 250, 100  # the trials that a cell starts with
 DOUBLINGS = 3
 
 
@@ -43,13 +43,9 @@ class Cell:
 
 
 def first_trials(setting: Setting, estimator: str) -> int:
-    if over_periods := "period" in DESIGNS[setting.design].keys:
-        slow = estimator in ("mixed", ICC)
-    else:
-        slow = setting.outcome in ("time", "rare time", "ordinal") and estimator in ("iee", "mixed")
-    if over_periods or setting.clusters == CLUSTERS[-1]:  # These take longer.
-        return FEWEST if slow else SLOW
-    return SLOW if slow else QUICK
+    if {"period", "subcluster"} & DESIGNS[setting.design].keys.keys():
+        return SLOW if estimator in ("mixed", ICC) else QUICK
+    return SLOW if setting.outcome in ("time", "rare time", "ordinal") and estimator in ("iee", "mixed") else QUICK
 
 
 def measured(setting: Setting, tried: Experiment) -> list[Cell]:

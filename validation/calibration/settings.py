@@ -11,6 +11,7 @@ Keys = dict[str, Any]
 
 CLUSTERS = (6, 12, 30, 100)
 CV = 0.8  # of the clusters' sizes
+SUBCLUSTER_SHARE = 0.4  # of the variance that is not the participants' own
 
 
 class Outcome(NamedTuple):
@@ -23,6 +24,8 @@ class Design(NamedTuple):
     keys: Keys
     size: int  # the mean, of a cluster in one period
     outcomes: tuple[str, ...]
+    of_scenario: Keys = {}
+    of_outcome: Keys = {}
 
 
 _TIME = {"type": "time_to_event", "time": "years"}
@@ -49,11 +52,19 @@ def _periods(*schedule: str) -> Keys:
 
 
 _NUMERIC = ("continuous", "binary", "rare binary", "count")
+_DRIFTING = {"cluster_autocorrelation": 0.8}
+_PAIRS = {"randomisation": {"scheme": "matched_pairs", "strata": ["pair"]}}
+_VISITS = {"period": {"column": "period", "levels": ["p0", "p1", "p2"], "baseline": ["p0"], "sampling": "cohort"}}
 DESIGNS = {
     "parallel": Design({}, 30, tuple(OUTCOMES)),
+    "matched pairs": Design(_PAIRS, 30, _NUMERIC, of_scenario={"matching": 0.5}),
     "one arm": Design({"type": "one_arm_clustered"}, 10, _NUMERIC),
-    "stepped wedge": Design({"type": "stepped_wedge"} | _periods("0111", "0011", "0001"), 15, _NUMERIC),
-    "crossover": Design({"type": "crossover"} | _periods("01", "10"), 20, _NUMERIC),
+    "subclusters": Design({"subcluster": "room"}, 30, _NUMERIC, of_outcome={"subcluster_share": SUBCLUSTER_SHARE}),
+    "cohort": Design(_VISITS, 15, _NUMERIC, of_outcome=_DRIFTING | {"individual_autocorrelation": 0.4}),
+    "stepped wedge": Design(
+        {"type": "stepped_wedge"} | _periods("0111", "0011", "0001"), 15, _NUMERIC, of_outcome=_DRIFTING
+    ),
+    "crossover": Design({"type": "crossover"} | _periods("01", "10"), 20, _NUMERIC, of_outcome=_DRIFTING),
 }
 
 
@@ -90,7 +101,7 @@ def _estimators(setting: Setting) -> Iterator[tuple[str, Keys, Keys]]:
     else:
         yield "gee", {"method": "gee"}, marginal
         yield "standardised", {"method": "standardised", "model": "iee"}, marginal
-        if setting.design == "parallel":
+        if setting.design in ("parallel", "matched pairs"):
             yield "cluster_summary", {"method": "cluster_summary"}, estimand("cluster", scale)
 
 
@@ -100,13 +111,18 @@ def experiment_of(setting: Setting) -> Experiment:
     scenario = {
         "total_clusters": setting.clusters,
         "sizes": {"distribution": "gamma", "mean": design.size, "cv": CV},
-        "outcomes": {"y": outcome.simulated | ({"cluster_autocorrelation": 0.8} if "period" in design.keys else {})},
-    }
+        "outcomes": {"y": outcome.simulated | design.of_outcome},
+    } | design.of_scenario
     if setting.design == "one arm":
         scenario["unclustered"] = setting.clusters * design.size
     estimators = list(_estimators(setting))
+    if setting.design == "matched pairs":  # A mixed model's own variance takes no blocks.
+        estimators = [
+            (name, keys | {"unit": "block"} if name != "mixed" else keys, to) for name, keys, to in estimators
+        ]
     resolved = plan(
         design={"cluster": "cluster", "arm": arm} | design.keys,
+        data={"id": "person"},
         outcomes={"y": outcome.declared},
         estimands={name: target for name, _, target in estimators},
         estimators={name: keys | {"estimand": name} for name, keys, _ in estimators},

@@ -81,14 +81,20 @@ def correlations(
             found[name] = Estimated(estimate)
             if name == "within_period" and "subcluster" not in levels:
                 try:
-                    low, high = icc_limits(_cells(rows, distribution, fit.variances), alpha)
-                    found[name] = Estimated(estimate, min(low, estimate), max(high, estimate))
+                    found[name] = within_period(rows, fit.variances, distribution, alpha)
                 except NothingToCompute:
                     notes.append("The ICC has no interval, because too few cells are alike, or they vary too little.")
             elif refits and not share.out_of:
                 size = _group_size(rows, name)
                 found[name] = _with_interval(estimate, share.of(refits), size, alpha)
     return found, notes
+
+
+def within_period(rows: Rows, variances: Mapping[str, float], distribution: Distribution, alpha: float) -> Estimated:
+    """The interval does not rest on the mixed model, so it is widened to hold that model's estimate if need be."""
+    estimate = SHARES["within_period"].of({name: np.array([value]) for name, value in variances.items()}).item()
+    low, high = icc_limits(_cells(rows, distribution, variances), alpha)
+    return Estimated(estimate, min(low, estimate), max(high, estimate))
 
 
 def _cells(rows: Rows, distribution: Distribution, variances: Mapping[str, float]) -> Groups:

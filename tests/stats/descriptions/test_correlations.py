@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from sapflow.stats.descriptions.correlations import _cells, correlations
-from sapflow.stats.descriptions.icc import icc_limits
+from sapflow.stats.descriptions.correlations import correlations, within_period
 from sapflow.stats.models.nested.levels import Rows
+from sapflow.stats.models.nested.linear import fit_linear
 
 
 def crossover(cluster, period, y):
@@ -33,8 +33,8 @@ def test_it_covers_for_rare_events_in_unequal_cells():
         level = np.sqrt(0.8) * rng.normal(size=(30, 1)) + np.sqrt(0.2) * rng.normal(size=(30, 2))
         risk = stats.beta.ppf(special.ndtr(level.ravel()), 0.04 * 19, 0.96 * 19)
         rows = crossover(cell // 2, cell % 2, 1.0 * (rng.random(len(cell)) < risk[cell]))
-        low, high = icc_limits(_cells(rows, "binomial", {}), 0.05)
-        covered.append(low <= 0.05 <= high)
+        found = within_period(rows, fit_linear(rows, ["cluster", "cluster_period"]).variances, "binomial", 0.05)
+        covered.append(found.low <= 0.05 <= found.high)
     assert np.mean(covered) >= 0.92
 
 
