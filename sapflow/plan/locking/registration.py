@@ -35,5 +35,6 @@ class Registration(_Frozen):
     versions: list[Version]  # the one in force last
     estimators: dict[str, Standing]
     diagnostics: dict[str, Standing]
+    second_scales: dict[str, Standing] = {}  # by estimand; it may be later than that of the estimand's analyses
     dropped: list[str]  # analyses that were locked, and that the plan no longer has
     deviations: list[Change]  # from the version in force

@@ -31,6 +31,11 @@ def registration_of(plan: Plan, lock: Lock) -> Registration:
         versions=lock.versions,
         estimators={name: standings["estimators", name] for name in plan.estimators},
         diagnostics={name: standings["diagnostics", name] for name in plan.diagnostics},
+        second_scales={
+            name: _standing(estimand.second_scale, [_second_scale(each, name) for each in lock.plans])
+            for name, estimand in plan.estimands.items()
+            if estimand.second_scale
+        },
         dropped=list(dict.fromkeys(entry[1] for bases in locked for entry in bases if entry not in now)),
         deviations=[] if lock.fault else _deviations(lock.in_force, plan),
     )
@@ -42,11 +47,17 @@ def _standing(basis: Any, locked: list[Any]) -> Standing:
     return "pre_specified" if basis == locked[0] else "amended"
 
 
+def _second_scale(plan: Plan, estimand: str) -> str | None:
+    return plan.estimands[estimand].second_scale if estimand in plan.estimands else None
+
+
 def _bases(plan: Plan) -> dict[Entry, Any]:
     """For each estimator and diagnostic, everything that its result rests on."""
     tree = analysis_of(plan)
     common = {key: value for key, value in tree.items() if key not in _NOT_COMMON}
     common.get("design", {}).pop("planned_clusters", None)
+    for estimand in tree["estimands"].values():  # It changes neither the first effect nor the test.
+        estimand.pop("second_scale", None)
     bases = {}
     for entry in ((section, name) for section in _ANALYSES for name in tree[section]):
         parts = {part: value_at(tree, part) for part in _closure(plan, entry)}
