@@ -9,6 +9,8 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 import sapflow
 from sapflow.data.loading import load_trial
 from sapflow.planner.graph.building import build_graph
+from sapflow.report.sections.results.compliers import first_stages
+from sapflow.report.view import View
 from sapflow.runner.execution import Execution
 from sapflow.runner.headline import headline
 from sapflow.runner.values import Setting
@@ -190,6 +192,13 @@ def test_full_weak_and_reversed_uptake(run_small, with_uptake):
     assert (full.first_stage.estimate, full.first_stage.f_statistic) == (1, None)
     assert [each.kind for each in result(with_uptake.site.isin(["s01", "s03"])).cautions] == ["weak_instrument"]
     assert "its `event`" in result(1 - with_uptake.took_part).reason
+
+
+def test_the_table_of_compliers_does_not_call_an_active_comparator_control(run_small, with_uptake):
+    data = with_uptake.assign(arm=with_uptake.arm.mask(with_uptake.site.isin(["s00", "s02", "s04", "s06"]), "leaflet"))
+    keys = plan(COMPLIERS | {"intervention": "new", "comparator": "leaflet"}, INSTRUMENTAL)
+    (table,) = first_stages(View(run_small(data, design={"arm": {"intervention": ["new", "leaflet"]}}, **keys)))
+    assert table.columns[2].title == "Had it: comparator"
 
 
 def test_a_blind_run_takes_nothing_from_who_had_the_intervention(small_plan, with_uptake):

@@ -11,8 +11,8 @@ data:
   where: {status: enrolled, home_status: randomised}
   labels:                           # Words for the columns that are neither outcomes nor covariates.
     home: care home
-    status: the resident's status
-    home_status: the home's status
+    status: the resident’s status
+    home_status: the home’s status
     born: birth
     screened: screening
     diary_ended: the end of the diary
@@ -41,12 +41,12 @@ design:
 populations:
   residents:
     label: intention-to-treat population
-    description: Residents aged 65 or more
+    description: residents aged 65 or more
     clusters: Care homes for older people
     where: {age: {at_least: 65}}
   per_protocol:
     label: per-protocol population
-    description: Residents aged 65 or more who kept to their home's programme
+    description: residents aged 65 or more who kept to their home’s programme
     clusters: Care homes for older people
     where: {age: {at_least: 65}, adhered: "yes"}
 
@@ -204,7 +204,7 @@ estimators:
     unit: block
     missing: {method: imputation, predictors: [age, dementia], deltas: [-20, -16, -12, -8, -4]}
   video:
-    label: Video, adjusted
+    label: Adjusted
     estimand: video_mobility
     method: standardised
     model: mixed
@@ -213,9 +213,9 @@ estimators:
     unit: block
   harm: {label: Unadjusted, estimand: classes_harm, method: iee, unit: block}
   falls:
-    {label: Falls, estimand: classes_falls, method: standardised, model: gee, adjust: [mobility_0], unit: block}
+    {label: Adjusted, estimand: classes_falls, method: standardised, model: gee, adjust: [mobility_0], unit: block}
   poor_mobility:
-    label: Poor mobility
+    label: Adjusted
     estimand: classes_poor_mobility
     method: standardised
     model: iee

@@ -4,8 +4,9 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
-from typing import ClassVar
+from functools import cached_property
+from itertools import accumulate, groupby, pairwise
+from typing import ClassVar, NamedTuple
 
 from sapflow.report.figures.drawing import WIDTH, Drawing
 from sapflow.report.figures.text import text_width
@@ -13,6 +14,8 @@ from sapflow.report.figures.text import text_width
 _TABLE_SIZE, _HEADING_SIZE, _CELL_PADDING = 8, 7.5, 7  # in points, as style.css has them
 BLANK = "…"  # where the plan document will have a number
 _SHORT = 12  # lines
+LANDSCAPE = 690.0  # the width of the text on a page that is turned
+_WORDS = 95  # points, that a column of words would like
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,14 @@ class Column:
     numeric: bool = False
 
 
+class _Needs(NamedTuple):
+    """A column's width, in points."""
+
+    heading: float  # for the longest word of its heading
+    least: float  # and for its longest number
+    whole: float  # so that no cell of numbers wraps
+
+
 @dataclass(frozen=True)
 class Table:
     kind: ClassVar[str] = "table"
@@ -64,32 +75,64 @@ class Table:
     rows: Sequence[Row]
     notes: Sequence[str] = ()
 
+    @cached_property
+    def _needs(self) -> list[_Needs]:
+        needs = []
+        for position, column in enumerate(self.columns):
+            heading = max(text_width(word, _HEADING_SIZE, True) for word in re.split(" |(?<=-)", column.title))
+            cells = list(self._cells(position))
+            word = max((_longest_word(*each) for each in cells if column.numeric), default=0)
+            whole = max((text_width(cell.text, _TABLE_SIZE, bold) for cell, bold in cells), default=0)
+            whole = whole if column.numeric else min(whole, _WORDS)
+            needs.append(_Needs(*(max(heading, each) + _CELL_PADDING for each in (heading, word, whole))))
+        return needs
+
+    def _cells(self, column: int) -> Iterator[tuple[Cell, bool]]:
+        """Those that lie in this column alone, and whether each is bold."""
+        for each in self.rows:
+            starts = accumulate((cell.span for cell in each.cells), initial=0)
+            for start, cell in zip(starts, each.cells, strict=False):
+                if start == column and cell.span == 1 and each.style != "group":
+                    yield cell, each.style == "primary"
+
+    @property
+    def landscape(self) -> bool:
+        """Whether the page is turned for it: it has many columns of numbers, which would otherwise wrap."""
+        numbers, wanted = sum(each.numeric for each in self.columns), sum(each.whole for each in self._needs)
+        return (numbers >= 7 and wanted > WIDTH) or (numbers >= 5 and wanted > 1.2 * WIDTH)
+
+    @property
+    def room(self) -> float:
+        return LANDSCAPE if self.landscape else WIDTH
+
     @property
     def heading_widths(self) -> list[float]:
         """The share of the page that each heading's longest word needs."""
-        words = (re.split(" |(?<=-)", column.title) for column in self.columns)
-        return [(max(text_width(word, _HEADING_SIZE, True) for word in each) + _CELL_PADDING) / WIDTH for each in words]
+        return [each.heading / self.room for each in self._needs]
 
     @property
     def least_widths(self) -> list[float]:
         """The same for each column: neither a word of its heading nor a number may be cut in two."""
-        least = self.heading_widths
-        for each in self.rows:
-            starts = accumulate((cell.span for cell in each.cells), initial=0)
-            for start, cell in zip(starts, each.cells, strict=False):
-                if self.columns[start].numeric and cell.span == 1:
-                    bold = each.style == "primary"
-                    least[start] = max(least[start], (_longest_word(cell, bold) + _CELL_PADDING) / WIDTH)
-        return least
+        return [each.least / self.room for each in self._needs]
+
+    @property
+    def _unwrapped_widths(self) -> list[float]:
+        """Room for whole cells, as far as it goes. Like columns of numbers give way together, from the left."""
+        shares, least = [each.whole / self.room for each in self._needs], self.least_widths
+        for kind in sorted(self.columns, key=lambda each: not each.numeric):
+            if sum(shares) > 1:
+                alike = [(each.width, each.numeric) == (kind.width, kind.numeric) for each in self.columns]
+                shares = [floor if gives else share for share, floor, gives in zip(shares, least, alike, strict=True)]
+        return shares
 
     @property
     def widths(self) -> list[float]:
         """Percentages: as the columns ask, but no less than they need."""
-        least = self.least_widths
+        least = self._unwrapped_widths
         total = sum(column.width for column in self.columns)
         shares = [max(column.width / total, floor) for column, floor in zip(self.columns, least, strict=True)]
         spare = [share - floor for share, floor in zip(shares, least, strict=True)]
-        excess = min((sum(shares) - 1) / (sum(spare) or 1), 0.85)
+        excess = min((sum(shares) - 1) / (sum(spare) or 1), 1 if sum(least) <= 1 else 0.85)
         shares = [share - excess * room for share, room in zip(shares, spare, strict=True)]
         return [100 * share / sum(shares) for share in shares]
 
@@ -107,7 +150,7 @@ class Table:
     def overhangs(self, row: Row, percent: float) -> bool:
         """Whether a row starts with a name too long for a column of this width, which then gets a line of its own."""
         first = row.cells[0]
-        return first.span == 1 and len(self.columns) > 2 and _longest_word(first, False) > WIDTH * percent / 100
+        return first.span == 1 and len(self.columns) > 2 and _longest_word(first, False) > self.room * percent / 100
 
 
 def _short(rows: Sequence[Row]) -> bool:
@@ -168,6 +211,20 @@ class Section:
     name: str  # of its anchor
     title: str
     blocks: Sequence[Block]
+
+    @property
+    def runs(self) -> list[tuple[bool, list[Block]]]:
+        """The blocks, parted where the page turns, and whether each part is in landscape.
+
+        A heading goes with what follows it, and the page is not turned back for one table.
+        """
+        content = {n: each for n, each in enumerate(self.blocks) if not isinstance(each, Heading)}
+        places, wide = list(content), {n for n, each in content.items() if isinstance(each, Table) and each.landscape}
+        between = zip(places, places[1:], places[2:], strict=False)
+        wide |= {n for before, n, after in between if {before, after} <= wide and isinstance(content[n], Table)}
+        turned = [next((place for place in places if place >= n), None) in wide for n in range(len(self.blocks))]
+        parts = groupby(zip(turned, self.blocks, strict=True), lambda each: each[0])
+        return [(landscape, [block for _, block in part]) for landscape, part in parts]
 
 
 def under(heading: str, blocks: Iterable[Block], *, minor: bool = False) -> Iterator[Block]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from sapflow.checks.review import Review
 from sapflow.planner.resolve import Resolved
 from sapflow.report.content import Block, Listing, Paragraph, Section, under
-from sapflow.report.figures.flow import empty_flow
 from sapflow.report.legible import legible
 from sapflow.report.page import Page
 from sapflow.report.power.figures import power_figures
@@ -91,8 +90,7 @@ def _population(w: Writer) -> Iterator[Block]:
     text = w.plan.document
     yield from under("Screening data", free_text(text.screening, required=True))
     yield from under("Eligibility", free_text(text.eligibility, required=True))
-    flow = [planned_flow(w.names)] if w.plan.flow.stages else empty_flow(w.names)
-    yield from under("Recruitment", [*free_text(text.recruitment), *flow])
+    yield from under("Recruitment", [*free_text(text.recruitment), planned_flow(w.names)])
     yield from under("Withdrawal and follow-up", free_text(text.withdrawal, required=True))
     yield from under("Baseline characteristics", design.description(w))
 
@@ -101,7 +99,7 @@ def _analysis(w: Writer, resolved: Resolved) -> Iterator[Block]:
     text = w.plan.document
     yield from under("Outcome definitions", design.outcomes(w))
     yield from under("Derived variables", [*derivations.derived_covariates(w), *derivations.scale_items(w)])
-    yield from under("Estimands", estimand_blocks(w.names, minor=True))
+    yield from under("Estimands", estimand_blocks(w.names))
     methods = [*estimators.estimators(w), *further.randomisation_inference(w), *further.subgroups(w)]
     yield from under("Analysis methods", [*methods, *planned_alignment(w.names)])
     yield from under("Missing data", further.missing_data(w))

@@ -12,7 +12,7 @@ from sapflow.planner.specs import EstimandSpec, EstimatorSpec, TrialSpec
 from sapflow.report import numbers
 from sapflow.report.content import Cell, Column
 from sapflow.report.numbers import Precision, decimals_for, fixed, percent
-from sapflow.report.prose.names import VERDICTS, Names, capital
+from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital
 from sapflow.results.analyses import EstimateResult
 from sapflow.results.base import Attempt, Numbers
 from sapflow.results.periods import PeriodSummary
@@ -143,6 +143,13 @@ class View:
         low, high = result.ci_low, result.ci_high
         worse = low is not None and low > null if better == "lower" else high is not None and high < null
         return better is not None and worse
+
+    def second_standing(self, result: EstimateResult) -> str:
+        """Such as "post hoc", where the second effect was asked for later than its analysis."""
+        locked, order = self.results.registration, list(STANDINGS)
+        own = locked.second_scales.get(result.estimand) if locked else None
+        later = own and result.registration and order.index(own) > order.index(result.registration)
+        return STANDINGS[own] if own and later else ""
 
     def p(self, p_value: float | None) -> str:
         return numbers.p_value(p_value, self.plan.alpha)

@@ -9,6 +9,7 @@ from sapflow.results.base import Attempt, Numbers, Record, TestNumbers
 from sapflow.results.model_checks import ModelChecks
 from sapflow.results.ordered import Pairs, ProportionalityCheck
 from sapflow.results.over_time import OverTime
+from sapflow.results.periods import Observed
 from sapflow.results.trial import ArmFlow
 from sapflow.stats.remedies import Kind
 from sapflow.vocabulary.assumptions import Verdict
@@ -112,7 +113,8 @@ class SubgroupLevel(Numbers):
     participants: int | None = None
     people: int | None = None  # in a cohort, where `participants` counts each of their observations
     cautions: list[Caution] = []
-    arms: dict[str, ArmFlow] = {}
+    arms: dict[str, ArmFlow] = {}  # and pooled arms, by their `side_name`
+    observed: Observed | None = None  # in a trial with periods
 
 
 class Subgroups(Record):

@@ -84,6 +84,7 @@ class Observed(Record):
 
     periods: list[str]
     means: dict[str, float]  # by each side's `side_name`; none for an estimand at chosen times since switching
+    totals: dict[str, PeriodSummary] = {}  # by side too, with those periods simply taken together
 
 
 class TrialOverTime(Record):

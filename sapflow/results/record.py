@@ -13,6 +13,7 @@ from sapflow.results.reporting import ByFollowUp, Harm, Stage
 from sapflow.results.sample_size import PowerResult
 from sapflow.results.trial import (
     AnalysisSetResult,
+    BaselineSurvey,
     Characteristic,
     Enrolment,
     OutcomeDescription,
@@ -55,6 +56,7 @@ class Results(Record):
     matched_sets: dict[str, int] | None = None  # in a matched trial, how many sets have each number of clusters
     baseline: list[Characteristic] = []  # of everyone in the data
     primary_population: PopulationDescription | None = None  # where that is not everyone
+    baseline_survey: BaselineSurvey | None = None  # of the primary population
     cluster_sizes: Sizes | None = None  # of all arms together
     flow: list[Stage] = []
     by_follow_up: ByFollowUp | None = None

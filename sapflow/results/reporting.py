@@ -32,7 +32,7 @@ class Stage(Record):
     stage: StageName
     stated: bool = False  # in the plan, and not counted from the data
     overall: StageCounts
-    arms: dict[str, StageCounts] = {}  # none before randomisation, and none in a blind run
+    arms: dict[str, StageCounts] = {}  # or sequences; none before randomisation, and none in a blind run
 
 
 class FollowUpGroup(Record):
@@ -46,6 +46,7 @@ class ByFollowUp(Record):
 
     outcome: str
     population: str | None = None
+    period: str | None = None  # in a cohort, the estimand's last
     followed: FollowUpGroup
     lost: FollowUpGroup
 
@@ -62,4 +63,4 @@ class HarmCounts(Record):
 class Harm(Record):
     outcome: str
     overall: HarmCounts
-    arms: dict[str, HarmCounts] = {}  # none in a blind run
+    arms: dict[str, HarmCounts] = {}  # or conditions, where clusters switch; none in a blind run

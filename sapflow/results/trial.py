@@ -72,6 +72,11 @@ class ArmFlow(Record):
     geometric_cluster_average: float | None = None
     sd: float | None = None
 
+    @property
+    def recorded(self) -> int:
+        """Those analysed whose outcome was observed."""
+        return self.participants - self.outcomes_missing
+
 
 class ClusterPoint(Record):
     name: str
@@ -158,6 +163,14 @@ class Characteristic(Record):
     level: Literal["participant", "cluster"]
     arms: dict[str, Summary]
     overall: Summary | None = None
+    period: str | None = None  # for uptake, which is described in each
+
+
+class BaselineSurvey(Record):
+    """Those seen before anyone was treated, in a trial that has new participants in each period."""
+
+    participants: dict[str, int]
+    baseline: list[Characteristic]
 
 
 class PopulationDescription(Record):

@@ -98,7 +98,7 @@ def describe(plan: TrialSpec, trial: Trial, names: Sequence[str], members: Bools
             if is_clustered(plan, arm) or not by_cluster
         }
         together = np.sum([counts[groups.index(label)] for label in arms], axis=0)
-        overall = None if plan.design.period else _summary(values, together, covariate.type == "continuous")
+        overall = _summary(values, together, covariate.type == "continuous")
         characteristics.append(Characteristic(covariate=name, level=covariate.level, arms=arms, overall=overall))
     return characteristics
 

@@ -19,7 +19,7 @@ from sapflow.runner.execution import Execution
 from sapflow.runner.first_stage import first_stage, weak_instrument
 from sapflow.runner.numbers import numbers, resampled, stopped, tested
 from sapflow.runner.resampling import randomisation_record, resampling_cautions
-from sapflow.runner.subgroups import contrasts, observed_arms
+from sapflow.runner.subgroups import contrasts, observed_in
 from sapflow.runner.values import Rows, Stopped
 from sapflow.stats.cluster_size.implied_weights import average_shares, stated_weights
 from sapflow.stats.effects.influence import most_influential
@@ -62,7 +62,7 @@ def subgroups(
         result = numbers(execution[level.estimate], scale_of(plan, estimator), plan.alpha)
         found: dict[str, Any] = {
             **counts(execution, level.rows),
-            "arms": observed_arms(execution, level.rows),
+            **observed_in(execution, estimator, level.rows),
             "cautions": cautions_of(execution, estimator, level, result),
         }
         if result.status == "ok":

@@ -57,9 +57,7 @@ def matched_sets(plan: TrialSpec, trial: Trial) -> dict[str, int] | None:
 
 
 def cluster_sizes(plan: TrialSpec, trial: Trial, members: Bools | None = None) -> Sizes | None:
-    """Of all arms together, in a trial that is measured once."""
-    if plan.design.period:
-        return None
+    """Of all arms together. With periods, of a cluster in one period."""
     clustered = ((trial.arm > 0) | is_clustered(plan, 0))[trial.cluster]
     cells = by_cell(trial, participants_by_row(trial) * (clustered if members is None else clustered & members))
     return sizes_of(cells[cells > 0])

@@ -50,13 +50,13 @@ def over_time(execution: Execution, graph: Graph) -> TrialOverTime | None:
     return TrialOverTime(
         outcomes=[_outcome(execution, each, tallies[each]) for each in _described(plan)],
         observed={
-            name: _observed(plan, plan.estimands[plan.estimators[name].estimand], tallies[each])
+            name: observed_over_periods(plan, plan.estimands[plan.estimators[name].estimand], tallies[each])
             for name, each in rows.items()
         },
     )
 
 
-def _observed(plan: TrialSpec, estimand: EstimandSpec, tally: CellTally) -> Observed:
+def observed_over_periods(plan: TrialSpec, estimand: EstimandSpec, tally: CellTally) -> Observed:
     levels, contrasts = given(plan.design.period).levels, tally.contrast_periods
     periods = (
         np.array([levels.index(name) for name in estimand.periods], dtype=np.intp) if estimand.periods else contrasts
@@ -66,7 +66,12 @@ def _observed(plan: TrialSpec, estimand: EstimandSpec, tally: CellTally) -> Obse
         for condition, arms in enumerate(tally.sides.both):
             if (mean := tally.average(condition, periods, estimand.average)) is not None:
                 means[side_name(arms)] = math.exp(mean) if estimand.measure.of_logarithms else mean
-    return Observed(periods=[levels[each] for each in periods], means=means)
+    totals, has_events = {}, plan.outcomes[estimand.outcome].kind.has_events
+    for condition, arms in enumerate(tally.sides.both):
+        cells = (tally.conditions == condition) & np.isin(np.arange(len(levels)), periods)
+        if summary := _summary(tally, cells, has_events):
+            totals[side_name(arms)] = summary
+    return Observed(periods=[levels[each] for each in periods], means=means, totals=totals)
 
 
 def _outcome(execution: Execution, wanted: AnalysisSet, tally: CellTally) -> OutcomeOverTime:

@@ -23,7 +23,7 @@ from sapflow.runner.periods import all_correlations, over_time
 from sapflow.runner.progress import on_terminal
 from sapflow.runner.second_scale import second_effect_findings, with_second_effects
 from sapflow.runner.set_findings import set_findings
-from sapflow.runner.tables import by_follow_up, harms, uptake
+from sapflow.runner.tables import baseline_survey, by_follow_up, harms, uptake
 from sapflow.runner.values import Setting, Stopped
 from sapflow.sample_size.solving import solve, solved_findings
 
@@ -67,6 +67,7 @@ def run_plan(resolved: Resolved, trial: Trial, provenance: Provenance, blind: bo
         matched_sets=matched_sets(plan, trial),
         baseline=baseline(plan, trial),
         primary_population=primary_population(plan, trial),
+        baseline_survey=baseline_survey(plan, trial),
         cluster_sizes=cluster_sizes(plan, trial),
         flow=list(trial.flow),
         by_follow_up=by_follow_up(plan, trial),

@@ -62,10 +62,10 @@ def test_flow_baseline_and_missing_data_count_what_is_in_the_data(tmp_path):
         older = arm[arm["age"] >= 55]
         assert f"8 clusters, {len(arm)} participants" in flow
         outside, missing = len(arm) - len(older), older["score"].isna().sum()
-        assert f"Outside population older (n = {outside}); Missing outcome (n = {missing})" in squeezed(flow)
+        assert f"outside the older population (n = {outside}); missing outcome (n = {missing})" in squeezed(flow)
         assert f"{older['score'].count()} participants" in flow
     usual = data[(data["arm"] == "usual") & (data["age"] >= 55)]
-    assert f"{(data['age'] >= 55).sum()} participants in the primary population, “older”" in read(results)["summary"]
+    assert f"{(data['age'] >= 55).sum()} participants in the older population" in read(results)["summary"]
     baseline = {line[0]: line[2] for line in table(results, "baseline-participants")}
     assert baseline["Age, mean (SD)"] == f"{usual['age'].mean():.1f} ({usual['age'].std():.1f})"
     assert baseline["f"] == f"{(usual['sex'] == 'f').sum()} ({(usual['sex'] == 'f').mean():.1%})"

@@ -9,12 +9,12 @@ import pytest
 import sapflow
 from sapflow.checks.review import review
 from sapflow.planner.resolve import read_plan
-from sapflow.report.content import Column, Figure, Paragraph, Table, row
+from sapflow.report.content import Column, Figure, Heading, Paragraph, Table, row
 from sapflow.report.document import document_page
-from sapflow.report.figures.drawing import WIDTH
+from sapflow.report.figures.text import text_width
 from sapflow.report.legible import legible
 from sapflow.report.report import report_page
-from tests.report.trials import ARMS, MAIN, example, read, results_of, seven_arms, simulated
+from tests.report.trials import ARMS, MAIN, example, read, results_of, seven_arms, simulated, write_plan
 
 FIRST = {"estimand": "main", "method": "iee"}
 RISK = MAIN | {"outcome": "event", "second_scale": "ratio"}
@@ -55,6 +55,7 @@ def test_the_main_table_has_the_datas_counts_and_both_effects(tmp_path):
     assert binary[3].startswith(f"{100 * found.estimate:.1f} (")
     assert binary[4].startswith(f"{found.second_effect.estimate:.2f} (")
     assert binary[5:] == [f"{found.p_value:.3f}", f"{results.descriptions[0].icc.printed.estimate:.3f}"]
+    assert "No residuals are plotted for the main analysis of event, because imputed" in prose(results, "model-checks")
     assert f"{binary[1]} with new and {binary[2]} with usual" in prose(results, "results")
 
 
@@ -90,7 +91,7 @@ def test_no_heading_is_narrower_than_its_longest_word(seven):
 def test_headings_that_cannot_fit_give_way_to_letters():
     columns = [Column("Term"), *(Column(f"Gesundheitsförderung{n}", 1, True) for n in range(8))]
     fitted = legible(Table("wide", "", columns, [row("a", *"12345678")]))
-    assert sum(fitted.least_widths) * WIDTH < WIDTH
+    assert sum(fitted.least_widths) < 1
     assert fitted.columns[1].title == "(A)"
     assert fitted.notes[0].startswith("(A) Gesundheitsförderung0")
 
@@ -156,3 +157,74 @@ def test_two_averages_of_one_outcome_are_named_and_share_what_was_observed(tmp_p
     words = prose(results, "results")
     assert f"cluster-average difference in means was {results.estimates['b'].estimate:.2f}" in words
     assert (words.count("mean (SD)"), words.count("intracluster correlation")) == (1, 1)
+
+
+def test_many_arms_turn_the_page_and_no_number_wraps(seven):
+    page = report_page(seven[2])
+    baseline = table(page, "baseline-participants")
+    assert baseline.landscape
+    assert not table(page, "main-results").landscape
+    for line in texts(baseline):
+        assert all(
+            text_width(text, 8) < baseline.room * width / 100
+            for text, width in zip(line[1:], baseline.widths[1:], strict=False)
+        )
+    runs = next(each.runs for each in page.sections if each.name == "participants")
+    assert any(landscape and baseline in blocks for landscape, blocks in runs)
+    assert not any(isinstance(blocks[-1], Heading) for _, blocks in runs)
+
+
+def test_estimands_that_differ_only_in_the_arm_share_a_row(seven):
+    primary, secondary = texts(table(report_page(seven[2]), "other-estimands"))
+    assert primary[1].startswith("Sanitation, Handwashing")
+    assert secondary[:2] == ["Weight at one year", "Each intervention, in turn, against usual practice"]
+
+
+def test_what_a_paper_takes_has_no_key_of_the_plan():
+    wanted = ("estimands", "participants", "results")
+    blocks = [
+        each
+        for section in report_page(example("care_homes")).sections
+        if section.name in wanted
+        for each in section.blocks
+    ]
+    said = [
+        repr(each) if isinstance(each, Paragraph) else each.caption + each.alt
+        for each in blocks
+        if isinstance(each, Paragraph | Figure)
+    ]
+    for each in (each for each in blocks if isinstance(each, Table)):
+        said += [each.caption, *each.notes, *(line.remark or "" for line in each.rows)]
+        said += [f"{cell.text} {cell.detail}" for line in each.rows for cell in line.cells]
+    assert not re.findall(r"\w+_\w+", " ".join(said))
+
+
+def test_a_baseline_table_is_as_short_as_a_journals(tmp_path):
+    data = simulated(24)
+    data = data.assign(block=data.site.str[-3:].astype(int) // 2, smokes=np.where(data.age > 60, "yes", "no"))
+    data["income"] = 1000 * data.score
+    covariates = {
+        "block": {"type": "categorical", "level": "cluster"},
+        "smokes": {"type": "binary", "label": "mother’s smoking"},
+        "income": {"type": "continuous"},
+    }
+    arm = {"column": "arm", "control": "usual", "intervention": "new"}
+    design = {"cluster": "site", "arm": arm, "randomisation": {"scheme": "stratified", "strata": ["block"]}}
+    page = report_page(results_of(tmp_path, data, design=design, covariates=covariates))
+    assert texts(table(page, "baseline-clusters"))[-1] == ["Block, number of strata", "12", "12", "12"]
+    overall = {line[0]: line[-1] for line in texts(table(page, "baseline-participants"))}
+    assert overall["Mother’s smoking, n (%)"] == f"{(data.age > 60).sum()} ({(data.age > 60).mean():.1%})"
+    assert overall["Income, mean (SD)"] == f"{data.income.mean():,.0f} ({data.income.std():,.0f})"
+
+
+def test_a_second_scale_added_after_the_lock_is_post_hoc_and_leaves_the_first_alone(tmp_path):
+    sapflow.lock(write_plan(tmp_path, estimands={"main": MAIN | {"outcome": "event"}}))
+    results = results_of(tmp_path, estimands={"main": RISK})
+    assert results.estimates["first"].registration == "pre_specified"
+    assert results.registration.second_scales == {"main": "post_hoc"}
+    assert [each.kind for each in results.registration.deviations] == ["analysis"]
+    assert "This measure is post hoc." in " ".join(table(report_page(results), "main-results").notes)
+    assert "the risk ratio was post hoc" in prose(results, "results")
+    assert "The risk ratio for event was post hoc." in prose(results)
+    swapped = results_of(tmp_path, estimands={"main": RISK | {"scale": "ratio", "second_scale": "difference"}})
+    assert swapped.estimates["first"].registration == "post_hoc"

@@ -96,7 +96,7 @@ def test_people_are_counted_once_and_observations_as_observations(wedge):
     first = data[data.step == 0].groupby(data.site % 4).age
     assert [each.mean for each in results.baseline[0].arms.values()] == pytest.approx(first.mean().tolist())
     tables = blocks(results, Table)
-    assert cells(tables["baseline-participants"])["Participants enrolled"] == list(map(str, first.size()))
+    assert cells(tables["baseline-participants"])["Participants enrolled"] == list(map(str, [*first.size(), people]))
     counts = data[data.site % 4 == 1].groupby("step").size()
     assert cells(tables["flow-by-period"])["Sequence 2"] == [f"{each} of {each}" for each in counts]
 
@@ -177,8 +177,8 @@ def test_a_long_incomplete_wedge_is_drawn_and_split_over_tables(tmp_path):
     results = results_of(tmp_path, data, **keys(13, schedule=schedule), estimators=estimators, blind=True)
     tables, figures = blocks(results, Table), blocks(results, Figure)
     assert max(len(each.columns) for each in tables.values()) <= 8
-    assert {"flow-by-period-part-3", "baseline-clusters-part-3"} <= set(tables)
-    assert "flow" not in figures
+    assert {"flow-by-period-part-3", "baseline-clusters-part-2"} <= set(tables)
+    assert "Allocated to 11 sequences: 22 clusters" in figures["flow"].alt
     assert all(as_svg(figures[name].drawing) for name in ("design", "outcomes-over-time", "implied-weights"))
 
 

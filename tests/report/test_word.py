@@ -154,6 +154,21 @@ def test_a_tall_figure_fits_the_paper(paper, size):
     assert width / height == pytest.approx(490 / 900, rel=0.01)
 
 
+def test_a_wide_table_has_a_turned_page_with_its_own_header():
+    wide = Table("t", "Wide", [Column("Arm", 1, True)] * 8, [row(*["1,234.5 (1,234.5)"] * 8)])
+    page = page_of(Paragraph("Before"), Heading("Wide"), wide, Paragraph("After"), mark="BLIND")
+    word = word_of(page)
+    word.assert_sound()
+    assert [int(value(each, "pgSz", "w")) for each in word.every("sectPr")] == [11906, 16838, 11906]
+    assert [text(each) for each in word.body.iter(f"{W}p") if each.find(f".//{W}sectPr") is not None] == [
+        "Before",
+        "BLIND",
+    ]
+    assert int(value(word.body, "tblW", "w")) > 11906
+    assert all("BLIND" in text(word.xml[f"word/header{n}.xml"]) for n in (1, 2, 3))
+    assert re.search(r'<div class="landscape">\s*<h3>Wide', as_html(page))
+
+
 def test_a_blind_run_is_marked_on_every_page_table_and_figure():
     page = page_of(Table("t", "Means", [Column("Arm")], [row("New")], ["A note."]), picture("f", "Empty"))
     blind, open_ = word_of(replace(page, mark="BLIND")), word_of(page)

@@ -1,9 +1,9 @@
 """Faults in `flow` and `tables` that can be seen without the data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sapflow.plan.reader.problems import Problem, advice
-from sapflow.plan.schema.base import Where
+from sapflow.plan.schema.base import Where, given
 from sapflow.plan.schema.plan import Plan
 from sapflow.plan.schema.reporting import Level, ReceiptColumns, StageName, Stated, StatusColumns
 from sapflow.planner.validation.references import repeats
@@ -14,9 +14,7 @@ def reporting_problems(plan: Plan) -> Iterator[Problem]:
     if not plan.design:
         message = "The key `design` is missing. Add it, with the `cluster` column and the `arm`."
         yield from (Problem(message, (key,), undeclared=("design",)) for key in used)
-    elif plan.design.period:
-        yield from (Problem(f"`{key}` is for a trial that is measured once. Remove it.", (key,)) for key in used)
-    else:
+    elif plan.design.period or not plan.design.kind.switches:  # The lack of periods is a fault of its own.
         yield from _flow(plan)
         yield from _tables(plan)
 
@@ -60,24 +58,38 @@ def _columns(plan: Plan, level: Level, stage: StageName, columns: StatusColumns)
     if isinstance(columns, ReceiptColumns):
         if (columns.received is None) == (columns.received_by_arm is None):
             yield Problem("Give either `received` or `received_by_arm`.", where)
-        for arm in columns.received_by_arm or ():
-            yield from _arm(plan, arm, (*where, "received_by_arm", arm))
+        elif columns.received_by_arm and given(plan.design).kind.switches:
+            yield Problem("Where clusters switch, they have no one arm. Use `received`.", (*where, "received_by_arm"))
+        else:
+            for arm in columns.received_by_arm or ():
+                yield from _group(plan, arm, (*where, "received_by_arm", arm))
 
 
-def _arm(plan: Plan, arm: str, where: Where) -> Iterator[Problem]:
-    if arm not in plan.arm.names:
-        yield Problem(f"`{arm}` is not an arm. {advice(arm, plan.arm.names)}", where)
+def _groups(plan: Plan) -> Sequence[str]:
+    """What clusters are randomised to: the arms, or the sequences that the plan states."""
+    design = given(plan.design)
+    return given(design.period).schedule or () if design.kind.switches else plan.arm.names
+
+
+def _group(plan: Plan, name: str, where: Where) -> Iterator[Problem]:
+    if name not in _groups(plan):
+        what = "a sequence of the schedule, in quotation marks" if given(plan.design).kind.switches else "an arm"
+        yield Problem(f"`{name}` is not {what}. {advice(name, _groups(plan))}", where)
 
 
 def _counts(plan: Plan, stage: StageName, counts: dict[str | None, Stated], where: Where) -> Iterator[Problem]:
+    noun = given(plan.design).randomised_to
+    if stage != "screening" and not _groups(plan):
+        yield Problem("Where clusters switch, counts are by sequence. Add `design.period.schedule`.", where)
+        return
     for arm, each in counts.items():
         place = (*where, arm) if arm else where
         if arm:
-            yield from _arm(plan, arm, place)
+            yield from _group(plan, arm, place)
         if each.continuing < 0:
             yield Problem(f"{-each.continuing:,} more are excluded than were assessed. Correct the counts.", place)
-    if stage in ("recruitment", "follow_up") and (absent := [arm for arm in plan.arm.names if arm not in counts]):
-        yield Problem(f"Every arm needs its counts. Add: {', '.join(absent)}.", where)
+    if stage in ("recruitment", "follow_up") and (absent := [arm for arm in _groups(plan) if arm not in counts]):
+        yield Problem(f"Every {noun} needs its counts. Add: {', '.join(absent)}.", where)
 
 
 def _totals(plan: Plan, level: Level) -> Iterator[Problem]:
@@ -85,13 +97,14 @@ def _totals(plan: Plan, level: Level) -> Iterator[Problem]:
     first: dict[str | None, tuple[StageName, int]] = {}
     for stage, counts in ((stage, counts) for own, stage, counts in plan.flow.from_counts() if own == level):
         totals = {arm: each.in_trial for arm, each in counts.items()}
-        if set(totals) == set(plan.arm.names) and first.get(None, ("",))[0] == "screening":
+        if set(totals) == set(_groups(plan)) and first.get(None, ("",))[0] == "screening":
             totals[None] = sum(totals.values())
         for arm, total in totals.items():
             earlier, expected = first.setdefault(arm, (stage, total))
             if total != expected:
+                among = f"{given(plan.design).randomised_to} `{arm}`" if arm else "all"
                 message = (
-                    f"These counts add up to {total:,} {level} in {f'arm `{arm}`' if arm else 'all'}, but those of "
+                    f"These counts add up to {total:,} {level} in {among}, but those of "
                     f"`{earlier}` give {expected:,}. Correct one of them."
                 )
                 yield Problem(message, ("flow", "stated", level, stage, *filter(None, [arm])))

@@ -9,7 +9,7 @@ from sapflow.report.content import Figure, numbered
 from sapflow.report.figures.axes import REFERENCE, named_ticks, ticks, titles
 from sapflow.report.figures.drawing import INK, MUTED, RED, WHITE, Drawing, Series
 from sapflow.report.figures.schedule import UNTREATED
-from sapflow.report.figures.text import SIZE, shortened
+from sapflow.report.figures.text import SIZE, wrap
 from sapflow.report.numbers import counted, fixed
 from sapflow.report.prose.names import capital, opening
 from sapflow.report.prose.periods import negative_weights_words
@@ -98,8 +98,8 @@ def _grid(view: View, axes: "Axes", totals: dict[tuple[str, str, bool], float]) 
                 x, y, fixed(100 * weight, 1), ha="center", va="center", size=SIZE - 0.5, color=colour, weight=bold
             )
     named_ticks(axes, list(map(view.names.period_title, levels)))
-    every = 1 + len(groups) // 14
-    labels = [shortened(opening(view.names.group(each)), 75) for each in groups]
+    every, lines = 1 + len(groups) // 14, max(1, min(3, 10 // len(groups)))
+    labels = ["\n".join(wrap(opening(view.names.group(each)), 75, most=lines)) for each in groups]
     axes.set_yticks(range(0, len(groups), every), labels[::every])
     axes.set_ylim(len(groups) - 0.5, -0.5)
     axes.grid(False)

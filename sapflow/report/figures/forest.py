@@ -136,6 +136,8 @@ def _draw(entries: list[Entry], span: tuple[float, float], scale: Scale) -> Draw
         titles(axes, x=scale.title)
 
     used = {entry.marker for entry in entries if entry.found}
+    if used == {MARKERS["aligned"]}:  # There is nothing to tell apart, or to warn of.
+        used.clear()
     return Drawing(paint, table.height, [marker for marker in MARKERS.values() if marker in used], table.width)
 
 

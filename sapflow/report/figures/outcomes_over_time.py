@@ -52,14 +52,19 @@ def outcome_figure(view: View, name: str, found: OutcomeOverTime) -> Figure:
         for axes, by in zip(panels, (view.names.side, "sequence"), strict=False):
             named_ticks(axes, [period.label(level) for level in period.levels])
             ticks(axes.yaxis, factor=view.factor(found.outcome))
-            titles(axes, f"By {by}", "Period", _with_unit(view, found.outcome, capital(summary)) * (axes is panels[0]))
+            titles(
+                axes,
+                f"By {by}" * bool(found.sequences),
+                "Period",
+                _with_unit(view, found.outcome, capital(summary)) * (axes is panels[0]),
+            )
 
     scope = view.names.scope(found)
     caption = f"{opening(scope)}: the observed {summary} in each period, as a participant average."
     if found.sequences:
         caption += " Each grey line is a sequence. The clusters in each condition change from one period to the next."
     elif period.baseline:
-        caption += f" Nobody is treated in {view.names.periods(period.baseline)}."
+        caption += f" Nobody was treated in {view.names.periods(period.baseline)}."
     told = "; ".join(
         f"{sides[side].label}: {listed(view.mean(found.outcome, each) for each in values)}"
         for side, values in means.items()

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Canvas
 
 _ACROSS, _DOWN, _HEIGHT = 4, 4, 128
+_LARGE = {1e6: " (10⁶)", 1e3: " (10³)"}
 _FEWEST_BINS = 3  # With only the arm in the model there are two, whose residuals are zero whatever the data.
 
 Panel = Callable[["Axes"], None]
@@ -77,8 +78,7 @@ def _means(bins: Sequence[ResidualBin], factor: float, axes: "Axes") -> None:
     axes.axhline(0, color=MUTED, **REFERENCE)
     x, y = [each.fitted for each in bins], [each.residual for each in bins]
     axes.errorbar(x, y, [2 * (each.se or 0) for each in bins], fmt="o", color=BLUE, markersize=2.5, linewidth=0.6)
-    unit = " (%)" if factor == 100 else ""
-    _finish(axes, f"Fitted value{unit}", f"Mean residual{unit}", factor)
+    _finish(axes, "Fitted value", "Mean residual", factor)
 
 
 def _spread(bins: Sequence[ResidualBin], axes: "Axes") -> None:
@@ -95,7 +95,12 @@ def _normal(points: Sequence[NormalPoint], whose: str, axes: "Axes") -> None:
 
 
 def _finish(axes: "Axes", x: str, y: str, factor: float = 1) -> None:
-    ticks(axes.xaxis, factor=factor, most=3)
-    ticks(axes.yaxis, factor=factor, most=4)
-    titles(axes, x=x, y=y)
+    """A panel has no room for long numbers, so they are given in thousands or millions."""
+    labels = []
+    for axis, title, most in ((axes.xaxis, x, 3), (axes.yaxis, y, 4)):
+        largest = max(map(abs, axis.get_view_interval()))
+        own, unit = next(((1 / size, unit) for size, unit in _LARGE.items() if largest >= size), (factor, ""))
+        ticks(axis, factor=own, most=most)
+        labels.append(title + (" (%)" if factor == 100 else unit))
+    titles(axes, "", *labels)
     axes.yaxis.labelpad = 1

@@ -19,6 +19,8 @@ def _letter_width(letter: str) -> float:
         return 0.35
     if letter in "mwMW%@" or unicodedata.east_asian_width(letter) in "WF":
         return 1.0
+    if letter in "−+<>=":
+        return 0.84
     return 0.72 if letter.isupper() else 0.62
 
 

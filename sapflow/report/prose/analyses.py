@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from sapflow.planner.second_scale import on_second_scales
 from sapflow.planner.specs import EstimatorSpec
 from sapflow.report.content import Paragraph
+from sapflow.report.prose.labelling import in_words
 from sapflow.report.prose.mentions import (
     analyses,
     estimands_named,
     grouped,
-    in_words,
     kind_of,
     listed_apart,
     quantities,

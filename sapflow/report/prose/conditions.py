@@ -7,12 +7,12 @@ from sapflow.report.numbers import listed, stated
 from sapflow.report.prose.names import Names, spaced
 
 
-def conditions_words(names: Names, where: Mapping[str, Condition], plain: bool = False) -> str:
+def conditions_words(names: Names, where: Mapping[str, Condition], plain: bool = False, verb: str = "is") -> str:
     """Such as "age is at least 65 and ward is “A”". With `plain`, the name of a column is written as words."""
     subjects = {
         name: spaced(name) if plain and names.variable(name) == name else names.variable(name) for name in where
     }
-    return listed(f"{subjects[name]} is {_condition(each)}" for name, each in where.items())
+    return listed(f"{subjects[name]} {verb} {_condition(each)}" for name, each in where.items())
 
 
 def _condition(condition: Condition) -> str:

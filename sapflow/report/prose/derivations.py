@@ -53,7 +53,8 @@ def _cluster_mean(names: Names, derive: Derivation) -> str:
 def _at(names: Names, derive: Derivation) -> str:
     period = given(derive.at)
     label = given(names.plan.design.period).labels.get(period)
-    return f"{names.variable(given(derive.of))} at {label or f'period {period}'}"
+    preposition = "in" if label and label.isdigit() else "at"  # a year
+    return f"{names.variable(given(derive.of))} {preposition} {label or f'period {period}'}"
 
 
 def _time(names: Names, derive: Derivation) -> str:

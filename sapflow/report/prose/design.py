@@ -7,13 +7,12 @@ from sapflow.planner.arms import Sides, is_plain
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import brief, counted, listed, stated
 from sapflow.report.prose.derivations import intermediates
-from sapflow.report.prose.estimands import conditions, estimand_sentence, hypothesis_words, outcome_definition
+from sapflow.report.prose.estimands import conditions, hypothesis_words, outcome_definition, question_sentence
 from sapflow.report.prose.mentions import (
     alike_but_for_arm,
     common_kind,
     estimands_named,
     grouped,
-    interventions,
     listed_apart,
     quantities,
 )
@@ -39,13 +38,13 @@ def trial_words(names: Names) -> str:
 
 def design(w: Writer) -> Iterator[Paragraph]:
     declared = w.plan.design
-    text = f"This is a {trial_words(w.names)}."
+    text = f"This {w.tense('is', 'was')} a {trial_words(w.names)}."
     if unit := (w.plan.data.labels or {}).get(declared.cluster):
-        text += f" Each cluster {'is' if w.future else 'was'} one {unit}."
+        text += f" Each cluster {w.tense('is', 'was')} one {unit}."
     if w.future:  # A plan document names its columns, and a paper does not.
         text += f" Clusters are identified by the variable “{declared.cluster}”."
     if declared.planned_clusters:
-        text += f" The plan provides for {declared.planned_clusters:,} clusters."
+        text += f" The plan {w.tense('provides', 'provided')} for {declared.planned_clusters:,} clusters."
     if declared.arm.is_factorial or not all(map(is_plain, w.plan.estimands.values())):
         text += " " + " ".join(_comparisons(w))
     elif len(declared.arm.intervention) > 1:
@@ -93,7 +92,7 @@ def randomisation(w: Writer) -> Iterator[Paragraph]:
         how += f", with probability {brief(scheme.probability)} of {each}"
     units = "Clusters" if declared.kind.control_is_clustered else "Participants"
     if scheme.scheme == "simple" and not (scheme.probability or scheme.ratio):  # The plan may have said nothing.
-        yield Paragraph(f"The analysis takes {units.lower()} to be randomised {how}.")
+        yield Paragraph(f"The analysis {w.tense('takes', 'took')} {units.lower()} to be randomised {how}.")
     else:
         yield Paragraph(f"{units} {w.were} randomised {how}.")
 
@@ -111,10 +110,10 @@ def populations(w: Writer) -> Iterator[Paragraph]:
     whose = "their" if w.names.one_arm_clustered else "their cluster’s"
     parts = [f"Participants {w.were} analysed according to {whose} allocation."]
     for name, population in w.plan.populations.items():
-        rule = conditions(w.names, name)
+        rule = conditions(w.names, name, w.tense("is", "was"))
         described = f" ({population.description.rstrip('. ')})" if population.description else ""
         who = f"those for whom {rule}" if rule else "all enrolled participants"
-        words = f"The {w.names.population(name)}{described} comprises {who}"
+        words = f"The {w.names.population(name)}{described} {w.tense('comprises', 'comprised')} {who}"
         if later_conditions(w.plan, name):
             words += (
                 "; this depends on what is measured after randomisation, so comparisons within it are not randomised"
@@ -127,26 +126,29 @@ def outcomes(w: Writer) -> Iterator[Paragraph]:
     reported = [name for name in w.plan.outcomes if name not in intermediates(w.plan)]
     defined = [f"{w.names.outcome(name)} ({outcome_definition(w.names, name)})" for name in reported]
     if defined:
-        yield Paragraph(f"The {'outcomes are' if len(defined) > 1 else 'outcome is'} {listed(defined)}.")
+        which = f"outcomes {w.tense('are', 'were')}" if len(defined) > 1 else f"outcome {w.tense('is', 'was')}"
+        yield Paragraph(f"The {which} {listed_apart(defined) if len(defined) > 2 else listed(defined)}.")
 
 
 def estimands(w: Writer) -> Iterator[Paragraph]:
-    parts = [f"Estimands follow ICH E9(R1){w.cite('ich')}, with the attributes for cluster trials{w.cite('kahan')}."]
+    verb, verbs = w.tense("is", "was"), w.tense("are", "were")
+    parts = [
+        f"Estimands {w.tense('follow', 'followed')} ICH E9(R1){w.cite('ich')}, with the attributes for cluster "
+        f"trials{w.cite('kahan')}."
+    ]
     questions, told = alike_but_for_arm(w.names, w.names.leading), set[str]()
     for position, alike in enumerate(questions):
-        first, several = w.plan.estimands[alike[0]], len(alike) > 1
+        first, words = w.plan.estimands[alike[0]], question_sentence(w.names, alike)
         which = "The" if len(questions) == 1 else "Another" if position else "One"
-        compared = interventions(w.names, [w.plan.estimands[each] for each in alike]) + " in turn" * several
-        words = estimand_sentence(w.names, alike[0], compared)
         if (exposure := exposure_words(w.names, alike[0])) in told:
             words = words.removesuffix(exposure).rstrip()
         told.add(exposure)
-        parts.append(f"{which} {first.role} estimand is t{words[1:]}")
+        parts.append(f"{which} {first.role} estimand {verb} t{words[1:]}")
     if others := w.names.ordered[len(w.names.leading) :]:
-        which = "estimands are" if len(others) > 1 else "estimand is"
+        which = f"estimands {verbs}" if len(others) > 1 else f"estimand {verb}"
         parts.append(f"The secondary {which} {listed_apart(quantities(w.names, others))}.")
         if kind := common_kind(w.names):
-            parts.append(f"All the estimands are {kind} effects.")
+            parts.append(f"All the estimands {verbs} {kind} effects.")
     if events := _intercurrent_events(w):
         parts.append(events)
     yield Paragraph(" ".join(parts))
@@ -160,7 +162,10 @@ def _intercurrent_events(w: Writer) -> str:
         uses = []
         for strategy, own in grouped(events, lambda each: each.strategy):
             which = listed("“" + each.event.rstrip(". ") + "”" for each in own)
-            uses.append(f"{spaced(strategy)} strategy applies to the intercurrent event{'s' * (len(own) > 1)} {which}")
+            applies = w.tense("applies", "applied")
+            uses.append(
+                f"{spaced(strategy)} strategy {applies} to the intercurrent event{'s' * (len(own) > 1)} {which}"
+            )
         sentences.append(f"{about} {', and the '.join(uses)}.")
     return " ".join(sentences)
 
@@ -171,7 +176,8 @@ def framework(w: Writer) -> Iterator[Paragraph]:
         claims.setdefault(hypothesis_words(w.names, estimand), []).append(name)
     parts = [
         sentence(
-            f"The hypothesis{f' for {estimands_named(w.names, about)}' if len(claims) > 1 else ''} is one of {claim}"
+            f"The hypothesis{f' for {estimands_named(w.names, about)}' if len(claims) > 1 else ''} "
+            f"{w.tense('is', 'was')} one of {claim}"
         )
         for claim, about in claims.items()
     ]

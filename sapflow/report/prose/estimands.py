@@ -11,6 +11,7 @@ from sapflow.planner.specs import EstimandSpec
 from sapflow.report.numbers import brief, listed, stated
 from sapflow.report.prose.conditions import conditions_words
 from sapflow.report.prose.derivations import outcome_derivation
+from sapflow.report.prose.mentions import interventions
 from sapflow.report.prose.names import Names, spaced
 from sapflow.report.prose.periods import exposure_words, weighting_words
 from sapflow.vocabulary.averages import AVERAGES
@@ -47,6 +48,12 @@ def estimand_sentence(names: Names, name: str, intervention: str | None = None) 
         counting = f"It is the plain mean of the effects at those times; at each, {weighting(names, name)}."
         return f"{compared}{when}. {counting}"
     return f"{compared}{when}, with {weighting(names, name, 'counting')}. {exposure_words(names, name)}".rstrip()
+
+
+def question_sentence(names: Names, alike: list[str]) -> str:
+    """The same for estimands that differ only in the intervention."""
+    compared = interventions(names, [names.plan.estimands[each] for each in alike]) + " in turn" * (len(alike) > 1)
+    return estimand_sentence(names, alike[0], compared)
 
 
 def weighting(names: Names, name: str, verb: str = "counts") -> str:
@@ -102,9 +109,9 @@ def bounds_words(names: Names, estimand: EstimandSpec) -> str:
     return f"{words} {names.effect_unit(estimand, estimand.scale)}".rstrip()
 
 
-def conditions(names: Names, population: str) -> str:
+def conditions(names: Names, population: str, verb: str = "is") -> str:
     """What puts a participant in a population."""
-    return conditions_words(names, names.plan.populations[population].where)
+    return conditions_words(names, names.plan.populations[population].where, verb=verb)
 
 
 def outcome_definition(names: Names, name: str) -> str:

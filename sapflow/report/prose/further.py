@@ -18,8 +18,8 @@ from sapflow.vocabulary.families import LINKS
 
 COMPLETE_CASES = (
     "that those with data are like those without, both in their outcomes and in the effect of the intervention on "
-    "them. Adjustment does not correct for missingness that depends on something that modifies the effect. A cluster "
-    "is then weighted by the number analysed"
+    "them. Adjustment does not correct for missingness that depends on something that modifies the effect. A "
+    "cluster’s size is taken to be its number of complete cases"
 )
 _SIZES = {"linear": "cluster size", "log": "log cluster size", "spline": "a spline in cluster size"}
 

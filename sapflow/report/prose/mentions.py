@@ -1,6 +1,5 @@
 """How prose refers to estimands and analyses: by what they are, never by their keys, and several at once."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -130,13 +129,3 @@ def analyses(names: Names, estimators: Iterable[str], label: str | None = None) 
         of = f" of {estimands_named(names, keys)}" * (len(names.plan.estimands) > 1)
         parts.append(f"the {listed(kind for kind, _ in kinds)} {noun}{f' (“{label}”)' * bool(label)}{of}")
     return listed(parts)
-
-
-def in_words(names: Names, target: str) -> str:
-    """A stored target names covariates by their keys, after its first comma."""
-
-    def labelled(found: re.Match[str]) -> str:
-        return found[1] + names.covariate_list(found[2].split(", "))
-
-    keys = "|".join(map(re.escape, sorted([*names.plan.covariates, "cluster_size"], key=len, reverse=True)))
-    return re.sub(rf"(conditional on |weighted by )((?:{keys})(?:, (?:{keys}))*)(?!\w)", labelled, target)

@@ -28,10 +28,16 @@ VERDICTS: dict[Verdict, str] = {
     "misaligned": "✕\xa0Misaligned",
 }
 STANDINGS = {"pre_specified": "pre-specified", "amended": "amended", "post_hoc": "post hoc"}
+ROLES = {
+    "primary": "Main analysis",
+    "sensitivity": "Sensitivity analysis",
+    "supplementary": "Supplementary analysis",
+    "fallback": "Fallback",
+}
 _MATCHED = {2: "pair", 3: "triple"}
 NOT_STATED = "Not stated"
 
-_ORDINARY_WORD = re.compile(r"[a-zà-öø-ÿ]{2,}(-[a-zà-öø-ÿ]+)*($|[ ,:])")
+_ORDINARY_WORD = re.compile(r"[a-zà-öø-ÿ]{2,}(-[a-zà-öø-ÿ]+)*(['’]s?)?($|[ ,:])")
 
 
 def matched_set(size: int, plural: bool = False) -> str:
@@ -113,9 +119,6 @@ class Names:
     def population(self, name: str) -> str:
         """Such as "per-protocol population", to follow "the"."""
         return self.plan.populations[name].label or f"{spaced(name)} population"
-
-    def population_title(self, name: str) -> str:
-        return self.plan.populations[name].label or name
 
     def with_unit(self, name: str, *, covariate: bool = False) -> str:
         declared = self.plan.covariates.get(name) if covariate else self.plan.outcomes[name]
@@ -259,7 +262,8 @@ class Names:
         plan, sharing = self.plan, defaultdict[str, dict[tuple[str, bool], list[str]]](dict)
         for name, estimator in plan.estimators.items():
             estimand, role = plan.estimands[estimator.estimand], self.role(name)
-            scope, quantity = self.scope(estimand), self.timed(estimator.estimand)
+            scope = "; ".join([self.outcome(estimand.outcome), *self._qualifiers(estimand)])
+            quantity = self.timed(estimator.estimand)
             sharing[estimator.label or name][name, False] = [
                 *(self.outcome(estimand.outcome), self.arm(estimand.intervention), scope, role, quantity),
                 *(self.adjustment(estimator), METHODS[estimator.method].short_words(estimator)),
@@ -278,15 +282,18 @@ class Names:
                 told[name, True] = f"{test.label} ({name})"
         return told
 
-    def comparison(self, of: Scoped, *more: str) -> str:
-        """The outcome, with its intervention where the trial has several, and any comparator but control."""
+    def _qualifiers(self, of: Scoped) -> list[str]:
         arms = self.against(of) if of.comparator else self.arm(of.intervention)
-        about = [arms, *more] if len(self.arms) > 2 else more
-        return self.outcome(of.outcome) + (f" ({'; '.join(about)})" if about else "")
+        return [arms] * (len(self.arms) > 2) + self.other_population(of.population)
 
     def scope(self, of: Scoped) -> str:
-        """The same, with its population where that is not the usual one."""
-        return self.comparison(of, *self.other_population(of.population))
+        """The outcome; with its intervention where the trial has several, and any unusual comparator or population."""
+        about = self._qualifiers(of)
+        return self.outcome(of.outcome) + (f" ({'; '.join(about)})" if about else "")
+
+    def comparison(self, of: Scoped) -> str:
+        """The same without the population."""
+        return self.outcome(of.outcome) + (f" ({self._qualifiers(of)[0]})" if len(self.arms) > 2 else "")
 
     def other_population(self, population: str | None) -> list[str]:
         """Nothing, for that of the first primary estimand."""
@@ -310,6 +317,11 @@ class Names:
     def unit(self, about: About) -> str:
         """Of a mean or a rate. A risk carries its per cent sign."""
         return quantity_of(self.plan, about).unit
+
+    def person_time(self, outcome: str) -> str:
+        """Such as "person-years"."""
+        unit = self.unit(outcome)
+        return f"{unit.removeprefix('events per ')}s" if "per person-" in unit else "person-time"
 
     def effect_unit(self, about: About, scale: Scale) -> str:
         if MEASURES[scale].is_ratio:

@@ -30,21 +30,22 @@ def design_sentences(w: Writer) -> list[str]:
         named = f", by the variable “{design.subcluster}”" * w.future
         unit = (w.plan.data.labels or {}).get(design.subcluster)
         parts.append(
-            f"Within clusters, participants are grouped in subclusters{f' (each one {unit})' * bool(unit)}{named}."
+            f"Within clusters, participants {w.tense('are', 'were')} grouped in "
+            f"subclusters{f' (each one {unit})' * bool(unit)}{named}."
         )
     if not (period := design.period):
         return parts
-    parts.append(f"The trial has {sampling_words(names)}.")
+    parts.append(f"The trial {w.tense('has', 'had')} {sampling_words(names)}.")
     parts += [f"Periods are identified by the variable “{period.column}”."] * w.future
     if period.baseline:
-        parts.append(f"Nobody is treated at baseline, in {names.periods(period.baseline)}.")
+        parts.append(f"Nobody {w.tense('is', 'was')} treated at baseline, in {names.periods(period.baseline)}.")
     if design.kind.switches:
         how = {
             "once": f"when it switches from {names.control} to {names.arm(design.arm.intervention[0])}, for good",
             "freely": "its condition in each period",
         }[design.kind.switches]
         sequences = f"one of {len(names.groups)} sequences" if names.groups else "a sequence"
-        parts.append(f"Each cluster is allocated to {sequences}, which sets {how}.")
+        parts.append(f"Each cluster {w.tense('is', 'was')} allocated to {sequences}, which sets {how}.")
     return [*parts, design_needs(names)] if design.kind.needs else parts
 
 
@@ -145,8 +146,8 @@ def missing_words(w: Writer) -> str:
     """What the analyses of a trial over time assume of missing data."""
     estimators = w.plan.estimators
     start = (
-        f"Analyses {w.were} restricted to the {w.plan.design.row_noun}s that are complete on the outcome and the "
-        f"covariates; nothing {w.was} weighted for or imputed."
+        f"Analyses {w.were} restricted to the {w.plan.design.row_noun}s with the outcome and the covariates recorded, "
+        "without weighting or imputation."
     )
     likelihood = [name for name, each in estimators.items() if each.models_dropout]
     like_the_rest = (

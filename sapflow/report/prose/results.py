@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import ABSENT, counted, fixed, listed, p_clause
 from sapflow.report.prose.estimands import hypothesis_words
-from sapflow.report.prose.mentions import alike_but_for_arm, grouped, in_words, listed_apart, outcome_and_population
+from sapflow.report.prose.labelling import in_words
+from sapflow.report.prose.mentions import alike_but_for_arm, grouped, listed_apart, outcome_and_population
 from sapflow.report.prose.names import STANDINGS, capital
 from sapflow.report.sections.results.estimates import caution_words
 from sapflow.report.sections.results.observed import icc_of, observed_cell, shown_as
@@ -70,10 +71,11 @@ def _question(view: View, estimators: list[str], told: set[str]) -> Iterator[str
 
 
 def _one_by_one(view: View, arms: dict[str, str], subject: str) -> Iterator[str]:
-    for name, arm in arms.items():
+    for name in arms:
         result = view.results.estimates[name]
         start = f"For {subject}, the" if subject else "The"
-        start = f"For {subject + ' with ' if subject else ''}{arm}, the" if len(arms) > 1 else start
+        compared = view.names.against(view.estimand(result))
+        start = f"For {subject + ' with ' if subject else ''}{compared}, the" if len(arms) > 1 else start
         if result.status != "ok":
             yield f"{start} main analysis could not be fitted."
             continue
@@ -96,7 +98,8 @@ def _in_a_list(view: View, arms: dict[str, str], start: str) -> Iterator[str]:
     yield f"{start} {measure} against {view.names.comparator(view.estimand(result))} was {listed_apart(values)}."
     for (hypothesis, adjusted), own in grouped(claims, lambda arm: (claims[arm][0], bool(claims[arm][1].family))):
         shown = listed_apart(arm for arm in own if claims[arm][1].shown)
-        found = f"shown for {shown}" if shown else f"not shown for {listed(own, 'or')}"
+        none = "any of them" if len(own) == len(arms) else listed(own, "or")
+        found = f"shown for {shown}" if shown else f"not shown for {none}"
         subject = view.names.outcome(view.estimand(result).outcome)
         yield f"For {subject}{', allowing for multiplicity' * adjusted}, {hypothesis} was {found}."
 
@@ -140,11 +143,15 @@ def _reservations(view: View, result: EstimateResult) -> Iterator[str]:
         elif found.assumptions:
             yield f"the {measure} given is the estimand only if {'; and if '.join(found.assumptions)}"
     if result.missing_data_assumption:
-        yield f"some data are missing, and the estimate holds only if {in_words(names, result.missing_data_assumption)}"
+        yield (
+            f"some data were missing, and the estimate holds only if {in_words(names, result.missing_data_assumption)}"
+        )
     if result.fallback:
         yield "the planned estimator could not be fitted, and its declared fallback was used"
     if result.registration in ("amended", "post_hoc"):
         yield f"the analysis was {STANDINGS[result.registration]}"
+    if (second := result.second_effect) and (standing := view.second_standing(result)):
+        yield f"the {_measure(view, result, second.scale)} was {standing}"
     if cautions := caution_words(view, result).replace("▲\xa0", ""):
         yield f"the interval needs care. {cautions.removesuffix('.')}"
 

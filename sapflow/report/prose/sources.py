@@ -15,7 +15,8 @@ def records(w: Writer, files: Sequence[FileRecord] = ()) -> Iterator[Paragraph]:
     data, sentences = w.plan.data, []
     first = next((file for file in files if file.role == "data"), None)
     if data.where:
-        chosen = f"The trial’s records {w.were} those for which {conditions_words(w.names, data.where, plain=True)}"
+        rule = conditions_words(w.names, data.where, plain=True, verb=w.tense("is", "was"))
+        chosen = f"The trial’s records {w.were} those for which {rule}"
         sentences.append(f"{chosen}: {kept_words(first)}." if first and first.where else f"{chosen}.")
     if first and first.people and not first.where:
         sentences.append(f"There were {counted(first.rows, 'record')} from {counted(first.people, 'participant')}.")

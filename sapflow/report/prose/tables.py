@@ -17,7 +17,8 @@ _STAGES: dict[StageName, str] = {
 
 def uptake(w: Writer) -> Iterator[Paragraph]:
     if names := w.plan.tables.uptake:
-        yield Paragraph(f"Uptake ({w.names.covariate_list(names)}) {w.was} described by arm.")
+        by = w.plan.design.randomised_to + " and period" * bool(w.plan.design.period)
+        yield Paragraph(f"Uptake ({w.names.covariate_list(names)}) {w.was} described by {by}.")
 
 
 def stated_counts(w: Writer) -> Iterator[Paragraph]:
@@ -27,9 +28,12 @@ def stated_counts(w: Writer) -> Iterator[Paragraph]:
 
 def harms(w: Writer) -> Iterator[Paragraph]:
     if names := w.plan.tables.harms:
+        period = w.plan.design.period
+        by = "the condition at the time" if w.plan.design.kind.switches else "allocated arm"
+        by += " over the periods after baseline" if period and period.baseline else ""
         counts = any(w.plan.outcomes[name].type == "count" for name in names)
         yield Paragraph(
-            f"Harms ({listed(map(w.names.outcome, names))}) {w.were} tabulated by allocated arm, without tests, as "
+            f"Harms ({listed(map(w.names.outcome, names))}) {w.were} tabulated by {by}, without tests, as "
             f"the participants affected out of those with a record{', and as numbers of events' * counts}."
         )
 

@@ -29,6 +29,10 @@ class Writer:
     def were(self) -> str:
         return "will be" if self.future else "were"
 
+    def tense(self, planned: str, done: str) -> str:
+        """For what is already so when a plan is written, and past when a paper is."""
+        return planned if self.future else done
+
     def cite(self, key: str) -> str:
         """Such as " [3]", numbered by first use; nothing, where `key` has no reference."""
         if key not in REFERENCES:

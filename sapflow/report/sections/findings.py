@@ -7,6 +7,7 @@ from sapflow.checks.rules.run_rules import NARROW_ICC
 from sapflow.planner.specs import TrialSpec
 from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, group, row
 from sapflow.report.numbers import counted, listed
+from sapflow.report.prose.mentions import grouped
 from sapflow.report.view import View
 
 SEVERITIES = {"error": "✕\xa0Error", "warning": "▲\xa0Warning", "note": "Note"}
@@ -82,5 +83,8 @@ def _rows(alike: list[Finding]) -> Iterator[Row]:
 
 def icc_cautions(view: View) -> list[str]:
     """To stand under a table of correlations."""
-    doubts = (each.message for each in view.results.findings if each.rule == NARROW_ICC.code)
-    return [f"▲\xa0{each}" for each in dict.fromkeys(doubts)]
+    doubts = [each for each in view.results.findings if each.rule == NARROW_ICC.code]
+    return [
+        "▲\xa0" + words.replace("''", listed(dict.fromkeys(view.names.outcome(each.subject) for each in alike)))
+        for words, alike in grouped(doubts, lambda each: each.message.replace(f"'{each.subject}'", "''"))
+    ]

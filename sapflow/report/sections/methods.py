@@ -10,7 +10,7 @@ from sapflow.report.prose.mentions import analyses, grouped
 from sapflow.report.prose.names import Names, capital
 from sapflow.report.prose.unlabelled import unlabelled_note
 from sapflow.report.prose.writer import Writer
-from sapflow.report.sections.registration import standing
+from sapflow.report.sections.registration import second_measures, standing
 from sapflow.report.sections.sample_size import justification
 from sapflow.report.view import View
 
@@ -26,14 +26,21 @@ def methods_blocks(view: View) -> Iterator[Block]:
             *design.estimands(w),
         ],
         "Sample size": [justification(power, w)] if (power := view.results.sample_size) else [],
-        "Estimation": [*estimators.estimators(w), *further.randomisation_inference(w), *_failures(view)],
-        "Hypotheses": [_joined(*design.framework(w), *design.levels(w)), *further.subgroups(w)],
-        "Missing data": list(further.missing_data(w)),
-        "Cluster size and description": [
-            *further.cluster_size(w),
+        "Estimation": [
+            *estimators.estimators(w),
+            *further.randomisation_inference(w),
+            *_failures(view),
             *further.companions(w, view.results.companions),
+        ],
+        "Hypotheses" + " and subgroups" * any(each.subgroups for each in view.plan.estimators.values()): [
+            _joined(*design.framework(w), *design.levels(w)),
+            *further.subgroups(w),
+        ],
+        "Missing data": list(further.missing_data(w)),
+        "Descriptive analyses": [
             *design.description(w, _icc_method(view), _correlation_method(view)),
             *tables.described(w),
+            *further.cluster_size(w),
         ],
         "Pre-specification": [_joined(*_departures(view.names, locked))] if locked else [],
         "Software": [_software(view)],
@@ -77,7 +84,8 @@ def _departures(names: Names, registration: Registration) -> Iterator[Paragraph]
         estimators = [name for name, each in registration.estimators.items() if each == key]
         tests = sum(each == key for each in registration.diagnostics.values())
         which = [analyses(names, estimators), f"{counted(tests, 'test')} for informative cluster size" * bool(tests)]
-        if number := len(estimators) + tests:
+        which += (measures := second_measures(names, registration, key))
+        if number := len(estimators) + tests + len(measures):
             yield Paragraph(f"{capital(listed(filter(None, which)))} {'were' if number > 1 else 'was'} {state}.")
     if dropped := len(registration.dropped):
         yield Paragraph(

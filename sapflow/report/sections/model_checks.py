@@ -20,7 +20,8 @@ from sapflow.report.content import (
     under,
 )
 from sapflow.report.figures.residuals import Panels, panels_of, residual_drawings
-from sapflow.report.numbers import ABSENT, brief, decimals_for, fixed, listed
+from sapflow.report.numbers import ABSENT, decimals_for, fixed, listed
+from sapflow.report.prose.mentions import analyses, grouped
 from sapflow.report.prose.names import Names, capital, opening, spaced
 from sapflow.report.view import View
 from sapflow.results.model_checks import Coefficient, ModelChecks
@@ -60,7 +61,7 @@ def model_check_blocks(view: View) -> Iterator[Block]:
     )
     yield from under("Coefficients", [_coefficients(view, models)])
     yield from under("Variance components", _components(view, models))
-    yield from under("Residuals", _residuals(view, models))
+    yield from under("Residuals", [*_residuals(view, models), *_without_plots(view)])
 
 
 def model_check_shells(names: Names) -> Iterator[Table]:
@@ -131,7 +132,8 @@ def _coefficient(names: Names, estimator: EstimatorSpec, found: Coefficient) -> 
     term = opening(_term(names, estimator, found.term))
     if found.absent:
         return row(term, _ABSENT[found.absent], ABSENT)
-    decimals = max(2, decimals_for(found.se, 2) if found.se else decimals_for(found.estimate))
+    least = 2 if (found.se or abs(found.estimate or 0)) < 100 else 0
+    decimals = max(least, decimals_for(found.se, 2) if found.se else decimals_for(found.estimate))
     return row(term, fixed(found.estimate, decimals), fixed(found.se, decimals))
 
 
@@ -165,7 +167,7 @@ def _components(view: View, models: list[Model]) -> Iterator[Table]:
             correlations = {"Working correlation": next(iter(correlations.values()))}
         frailty = {"cluster": "Frailty variance"} if view.estimator(users[0]).family.baseline == "hazard" else {}
         own = [
-            row({**_VARIANCES, **frailty}.get(name, capital(spaced(name))), brief(each))
+            row({**_VARIANCES, **frailty}.get(name, capital(spaced(name))), fixed(each, decimals_for(each)))
             for name, each in checks.variances.items()
         ]
         own += [row(Cell(term), fixed(each, 3)) for term, each in correlations.items()]
@@ -174,6 +176,25 @@ def _components(view: View, models: list[Model]) -> Iterator[Table]:
         note = "Variances are on the scale of the model’s coefficients, and given its covariates."
         columns = [Column("Component", 4), Column("Estimate", 2.4, True)]
         yield Table("variance-components", "Variance components and working correlations.", columns, rows, [note])
+
+
+def _without_plots(view: View) -> Iterator[Paragraph]:
+    reasons = {}
+    for name, result in view.estimates():
+        checks, estimator = result.model_checks, view.estimator(name)
+        if result.role != "primary" or result.status != "ok" or (checks and panels_of(checks, 1)):
+            continue
+        outcome = view.plan.outcome_of(estimator)
+        if not checks:
+            reasons[name] = "the method is not one regression"
+        elif outcome.time or (outcome.levels and estimator.family.baseline):
+            reasons[name] = "the model is not of a mean. The results give any check of proportionality"
+        elif estimator.missing.imputations:
+            reasons[name] = "imputed values follow their own model, and would flatter the fit"
+        else:
+            reasons[name] = "too few points could be drawn"
+    for reason, alike in grouped(reasons, reasons.__getitem__):
+        yield Paragraph(f"No residuals are plotted for {analyses(view.names, alike)}, because {reason}.")
 
 
 def _residuals(view: View, models: list[Model]) -> Iterator[Figure]:

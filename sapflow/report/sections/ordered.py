@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 from sapflow.planner.quantities import time_unit
 from sapflow.report.content import Block, Cell, Column, Paragraph, Row, Table, numbered, row, under
 from sapflow.report.figures.ordered import hazard_ratio_figure, levels_figure, survival_figure
-from sapflow.report.numbers import brief, fixed, percent
+from sapflow.report.numbers import brief, fixed
 from sapflow.report.prose.names import Names, Scoped, capital, opening, spaced
 from sapflow.report.prose.ordered import COMPETING_RISKS
+from sapflow.report.sections.trial.characteristics import group_columns, share
 from sapflow.report.view import View, unavailable
 from sapflow.results.analyses import EstimateResult
 from sapflow.results.ordered import FollowUp, LevelCounts, ProportionalityCheck
@@ -17,8 +18,8 @@ from sapflow.vocabulary.averages import Average
 
 _FOLLOW_UP: dict[str, Callable[[FollowUp], str]] = {
     "Participants": lambda arm: brief(arm.participants),
-    "Events, n (%)": lambda arm: _share(arm.events, arm.participants),
-    "Censored, n (%)": lambda arm: _share(arm.censored, arm.participants),
+    "Events, n (%)": lambda arm: share(arm.events, arm.participants),
+    "Censored, n (%)": lambda arm: share(arm.censored, arm.participants),
     "Time at risk, in all": lambda arm: brief(arm.person_time, 4),
     "Follow-up, median": lambda arm: _reached(arm.median),
     "Follow-up, quartiles": lambda arm: f"{_reached(arm.lower_quartile)} to {_reached(arm.upper_quartile)}",
@@ -46,7 +47,7 @@ def distribution_shells(names: Names, blank: str) -> Iterator[Table]:
 
 
 def _columns(names: Names, arms: tuple[str, ...]) -> list[Column]:
-    return [Column("Outcome", 2), *(Column(opening(names.arm(arm)), 1.15, True) for arm in arms)]
+    return group_columns("Outcome", map(names.arm, arms))
 
 
 def _by(names: Names) -> str:
@@ -64,10 +65,6 @@ def _levels_caption(names: Names, scope: str) -> str:
     return (
         f"{opening(scope)}: {names.plan.design.row_noun}s at each level, from lowest to highest, n (%), {_by(names)}."
     )
-
-
-def _share(count: int, total: int) -> str:
-    return f"{brief(count)} ({percent(count / total)})"
 
 
 def _reached(time: float | None) -> str:
@@ -112,7 +109,7 @@ def _levels(view: View) -> Iterator[Block]:
         arms: dict[str, LevelCounts] = dict(reversed(by_arm.items()))
         levels = view.plan.outcomes[description.outcome].levels or ()
         rows = [
-            row(level, *(_share(arm.counts[code], sum(arm.counts)) for arm in arms.values()))
+            row(level, *(share(arm.counts[code], sum(arm.counts)) for arm in arms.values()))
             for code, level in enumerate(levels)
         ]
         caption = _levels_caption(view.names, view.names.scope(description))

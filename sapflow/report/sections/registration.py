@@ -65,10 +65,21 @@ def _reason(kind: str, reason: str | None) -> Cell:
     return Cell("✕\xa0None declared", style="error") if kind == "analysis" else Cell("None needed", style="absent")
 
 
+def second_measures(names: Names, registration: Registration, wanted: str) -> list[str]:
+    """Those with this standing, unless it is pre-specified: a second measure is then just part of its analysis."""
+    estimands = (names.plan.estimands[name] for name, each in registration.second_scales.items() if each == wanted)
+    return [
+        f"the {names.measure(each, each.second_scale)} for {names.scope(each)}"
+        for each in estimands
+        if each.second_scale and wanted != "pre_specified"
+    ]
+
+
 def with_standing(names: Names, registration: Registration, wanted: str) -> list[str]:
     return [
         *(names.analysis(name) for name, each in registration.estimators.items() if each == wanted),
         *(names.analysis(name, diagnostic=True) for name, each in registration.diagnostics.items() if each == wanted),
+        *second_measures(names, registration, wanted),
     ]
 
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from sapflow.planner.alignment.timing import is_characteristic
-from sapflow.report.content import BLANK, Cell, Column, Row, Table, group, numbered, row
-from sapflow.report.prose.names import Names, capital, opening
+from sapflow.report.content import BLANK, Cell, Row, Table, group, numbered, row
+from sapflow.report.prose.names import ROLES, Names, capital, opening
 from sapflow.report.prose.verdicts import planned
 from sapflow.report.sections.model_checks import model_check_shells
 from sapflow.report.sections.ordered import distribution_shells
@@ -12,14 +11,11 @@ from sapflow.report.sections.results.estimates import estimand_heading, results_
 from sapflow.report.sections.results.factorial import empty_interactions
 from sapflow.report.sections.results.main_table import main_table
 from sapflow.report.sections.results.several_arms import by_outcome, merged
-from sapflow.report.sections.trial.characteristics import OVERALL
+from sapflow.report.sections.trial.baseline import baseline_shells
+from sapflow.report.sections.trial.characteristics import arm_columns
 from sapflow.report.sections.trial.participants import (
     ICC_CAPTION,
-    arm_columns,
-    by_groups,
-    clusters_term,
     icc_columns,
-    size_term,
 )
 from sapflow.report.sections.trial.periods import empty_tables
 from sapflow.report.sections.trial.tables import planned_tables
@@ -28,21 +24,11 @@ from sapflow.report.view import verdict_cell
 
 def shell_tables(names: Names) -> Iterator[Table]:
     design, blanks = names.plan.design, [BLANK] * max(1, len(names.groups))
-    firsts = {
-        "cluster": [clusters_term(names), *["Subclusters"] * bool(design.subcluster), f"{size_term(names)}, mean (SD)"],
-        "participant": ["Participants enrolled", *["Observations"] * design.is_cohort],
-    }
-    overall = [] if names.plan.design.period else [Column(OVERALL, 1.15, True)]
-    for level, first in firsts.items():
-        rows = [row(term, *blanks, *[BLANK] * len(overall)) for term in (*first, *_characteristics(names, level))]
-        caption = f"Baseline characteristics of the {level}s, by {design.randomised_to}."
-        yield from by_groups(
-            names, [Table(f"baseline-{level}s", caption, [*arm_columns(names, "Characteristic"), *overall], rows)]
-        )
+    yield from baseline_shells(names)
     rows = []
     for outcome in dict.fromkeys(each.outcome for each in names.plan.estimands.values()):
         averages = [f"{capital(names.summary(outcome))}, {each} average" for each in ("participant", "cluster")]
-        terms = ["Participants with the outcome recorded", "Missing, n (%)", *averages]
+        terms = ["Outcome recorded, n", "Missing, n (%)", *averages]
         rows += [group(opening(names.with_unit(outcome))), *(row(term, *blanks) for term in terms)]
     if rows and not design.period:
         yield Table("outcomes", "Observed outcomes and missing data, by arm.", arm_columns(names, "Outcome"), rows)
@@ -67,13 +53,6 @@ def shell_tables(names: Names) -> Iterator[Table]:
     yield from model_check_shells(names)
 
 
-def _characteristics(names: Names, level: str) -> Iterator[str]:
-    for name, covariate in names.plan.covariates.items():
-        if covariate.level == level and is_characteristic(names.plan, name):
-            shown_as = "mean (SD)" if covariate.type == "continuous" else "n (%)"
-            yield f"{opening(names.with_unit(name, covariate=True))}, {shown_as}"
-
-
 def _estimates(names: Names, estimand: str) -> Iterator[Row]:
     yield estimand_heading(names, estimand)
     for name in names.estimators(estimand):
@@ -81,5 +60,5 @@ def _estimates(names: Names, estimand: str) -> Iterator[Row]:
         verdict = planned(names.plan, name).alignment
         cells = [Cell(names.among_its_own(name)), *[Cell(BLANK)] * 5, verdict_cell(verdict)]
         yield row(
-            *cells, style="primary" if role == "primary" else "", remark=f"{capital(role)}: {names.method(estimator)}."
+            *cells, style="primary" if role == "primary" else "", remark=f"{ROLES[role]}: {names.method(estimator)}."
         )

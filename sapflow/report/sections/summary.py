@@ -141,8 +141,8 @@ def _trial(view: View) -> str:
     words = f"A {trial_words(view.names)}: {_enrolled(view.results.enrolment)}."
     if population := view.results.primary_population:
         words = (
-            f"A {trial_words(view.names)}: {_enrolled(population.enrolment)} in the primary population, "
-            f"“{view.names.population_title(population.population)}”. "
+            f"A {trial_words(view.names)}: {_enrolled(population.enrolment)} in the "
+            f"{view.names.population(population.population)}. "
             f"The data hold {_enrolled(view.results.enrolment)} in all."
         )
     if view.plan.design.period:
@@ -258,7 +258,7 @@ def _details(view: View, name: str, result: EstimateResult) -> Iterator[str]:
         source = "Kaplan–Meier" if estimand.summary else "observed"
         yield f"The {source} {view.names.summary(estimand)}{averaged} was {listed(arms)} ({analysed} analysed{fitted})."
         if result.first_stage:
-            yield first_stage_words(result.first_stage)
+            yield first_stage_words(result.first_stage, view.names.comparator(estimand))
     if result.second_effect:
         yield second_effect_words(view, result, result.second_effect)
     if levels := view.plan.outcomes[estimand.outcome].levels:

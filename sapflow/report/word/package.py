@@ -7,12 +7,14 @@ from datetime import datetime
 
 import docx
 from docx.document import Document
+from docx.enum.section import WD_ORIENTATION
 from docx.opc.constants import RELATIONSHIP_TYPE as PART
+from docx.section import Section
 from docx.shared import Mm, Pt
 from PIL import Image
 
 from sapflow.report.branding import Branding
-from sapflow.report.figures.text import shortened
+from sapflow.report.figures.text import wrap
 from sapflow.report.glyphs import fonts_lack
 from sapflow.report.page import Page
 from sapflow.report.word import front
@@ -32,18 +34,27 @@ def as_docx(page: Page, branding: Branding, created: str) -> tuple[bytes, list[s
     document = _blank()
     set_styles(document, branding.reference_docx)
     _describe(document, page, datetime.fromisoformat(created))
-    body = Body(document, page, *_set_paper(document, page.paper))
-    _set_header_and_footer(document, page, body.width)
+    body = Body(document, page, *_text_area(page.paper, landscape=False))
     logo = _logo(branding.logo)
     parts = list(front.title(body, logo))
     if summary := page.context.get("summary"):
         parts += front.first_page(body, summary)
     full = bool(summary and not summary.holds_contents)  # Then the contents open the second page.
     parts += front.contents(page, new_page=full)
+    turns = [False]  # whether each of Word's sections is in landscape
     for number, section in enumerate(page.sections, 1):
-        parts.append(front.section_heading(number, section.title, new_page=number == 1 and not full))
-        parts += [part for block in section.blocks for part in body.block(block)]
+        heading = [front.section_heading(number, section.title, new_page=number == 1 and not full)]
+        for landscape, blocks in section.runs or [(False, [])]:
+            if landscape != turns[-1]:
+                parts[-1].pPr.append(element("sectPr"))  # The last paragraph of a section holds its settings.
+                turns.append(landscape)
+                body.width, body.height = _text_area(page.paper, landscape)
+            parts += [*heading, *(part for block in blocks for part in body.block(block))]
+            heading = []
     document.element.body[:0] = parts
+    for own, landscape in zip(document.sections, turns, strict=True):
+        _set_paper(own, page.paper, landscape)
+        _set_header_and_footer(own, page, _text_area(page.paper, landscape)[0])
     problems = [_SVG_LOGO] if branding.logo and not logo else []
     problems += [fonts_lack(body.lacking, "the Word file’s figures", _FIGURES_FIX)] if body.lacking else []
     return _saved(document), problems
@@ -68,24 +79,31 @@ def _describe(document: Document, page: Page, created: datetime) -> None:
     about.created = about.modified = created
 
 
-def _set_paper(document: Document, paper: str) -> tuple[float, float]:
-    """Returns the width and height of the text, in points."""
-    section, (width, height) = document.sections[0], _PAPER[paper]
-    section.page_width, section.page_height = width, height
-    section.left_margin = section.right_margin = _SIDE
-    section.top_margin, section.bottom_margin = _TOP, _BOTTOM
-    section.header_distance = section.footer_distance = _EDGE
+def _text_area(paper: str, landscape: bool) -> tuple[float, float]:
+    """Its width and height, in points."""
+    width, height = _PAPER[paper][:: -1 if landscape else 1]
     return width.pt - 2 * _SIDE.pt, height.pt - _TOP.pt - _BOTTOM.pt
 
 
-def _set_header_and_footer(document: Document, page: Page, width: float) -> None:
+def _set_paper(section: Section, paper: str, landscape: bool) -> None:
+    section.page_width, section.page_height = _PAPER[paper][:: -1 if landscape else 1]
+    section.orientation = WD_ORIENTATION.LANDSCAPE if landscape else WD_ORIENTATION.PORTRAIT
+    section.gutter = Mm(0)
+    section.left_margin = section.right_margin = _SIDE
+    section.top_margin, section.bottom_margin = _TOP, _BOTTOM
+    section.header_distance = section.footer_distance = _EDGE
+
+
+def _set_header_and_footer(section: Section, page: Page, width: float) -> None:
     def line(style: str, left: str, *right: Element) -> Element:
         stop = element("tabs", element("tab", val="right", pos=int(width * TWIPS)))
         return paragraph(style, run(left), tab(), *right, layout=stop)
 
-    header = [line("Header", shortened(page.title, 0.7 * width), run(page.kind))]
+    first, *rest = wrap(page.title, 0.7 * width, most=2)
+    title = first + "…" * bool(rest)
+    header = [line("Header", title, run(page.kind))]
     footer = [line("Footer", page.footer, run("Page "), *field("PAGE", "1"), run(" of "), *field("NUMPAGES", "1"))]
-    section = document.sections[0]
+    section.header.is_linked_to_previous = section.footer.is_linked_to_previous = False
     section.header.part.element[:] = [*header, _mark(page.mark)] if page.mark else header
     section.footer.part.element[:] = footer
 

@@ -63,7 +63,7 @@ def _name(style: Element) -> str:
 def _number_sections(document: Document) -> None:
     """Heading 1 has the numbers, and the styles that are based on it do not."""
     document.part.numbering_part.element[:] = []
-    _new_list(document, element("pStyle", val="Heading1"), element("lvlJc", val="left"), _indent(480, 480))
+    _new_list(document, element("pStyle", val="Heading1"), element("lvlJc", val="left"), _indent(560, 560))
     for style in document.styles.element.xpath("w:style[@w:styleId='Heading1' or w:basedOn/@w:val='Heading1']"):
         number = _SECTIONS if style.get(_ID) == "Heading1" else 0
         style.get_or_add_pPr().get_or_add_numPr().get_or_add_numId().val = number

@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sapflow.data.analysis.sides import group_names
 from sapflow.data.assembly.flow.counting import Fates, Words, no_words, summed
 from sapflow.data.faults import fault, quoted
 from sapflow.data.joining.choosing import people_in
 from sapflow.data.joining.needs import dotted
 from sapflow.data.readers.table import Column, Table
+from sapflow.data.trial import Trial
 from sapflow.data.typing.categories import BINARY_WORDS, Typed, found_levels
 from sapflow.data.typing.clusters import Clusters
 from sapflow.data.typing.conditions import Filter
+from sapflow.data.typing.ids import combined
 from sapflow.data.typing.inputs import Inputs
 from sapflow.data.words import Names, key
 from sapflow.plan.schema.base import Where, given
@@ -32,7 +35,8 @@ class Counting:
 
     inputs: Inputs
     clusters: Clusters
-    arm: Ints | None  # of each cluster; None in a blind run
+    trial: Trial
+    blind: bool
     level: Level
     stage: StageName
     columns: StatusColumns
@@ -40,6 +44,11 @@ class Counting:
     @property
     def where(self) -> Where:
         return ("flow", self.level, self.stage)
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The arms, or the sequences where clusters switch."""
+        return group_names(self.inputs.plan, self.trial)
 
     def count(self) -> Stage:
         if isinstance(self.columns, ReceiptColumns | FollowUpColumns):
@@ -50,15 +59,13 @@ class Counting:
         """`arm` is that of each cluster or participant, where the stage is counted by arm."""
         if arm is None:
             return Stage(level=self.level, stage=self.stage, overall=fates.tally(np.ones_like(fates.continuing)))
-        arms = {name: fates.tally(arm == self.inputs.plan.arm.names.index(name)) for name in shown}
+        arms = {name: fates.tally(arm == self.groups.index(name)) for name in shown}
         return Stage(level=self.level, stage=self.stage, overall=summed(arms.values()), arms=arms)
 
     # Those in the trial.
 
     def _after_allocation(self, columns: ReceiptColumns | FollowUpColumns) -> Stage:
-        arm, names = self.arm, list(self.inputs.plan.arm.names)
-        if arm is not None and self.level == "participants":
-            arm = arm[self.clusters.of_rows[self.inputs.data]]
+        arm, names = None if self.blind else self._arms(), list(self.groups)
         status = self._in_trial(columns.status)
         file, owner = self.inputs.columns(columns.status)[-1].source.table.name, dotted(self.where)
         statuses = Filter(status, False, file, columns.status, owner, self.where, self.inputs.faults)
@@ -74,12 +81,21 @@ class Counting:
         reason = self._in_trial(columns.reason) if columns.reason else None
         return self._stage(self._fates(continuing, departed, status, reason), arm, names)
 
+    def _arms(self) -> Ints:
+        """That of each cluster or participant. In a cohort, a person has several rows."""
+        trial = self.trial
+        if self.level == "clusters":
+            return trial.arm
+        rows = slice(None) if trial.person is None else np.unique(trial.person, return_index=True)[1]
+        return trial.arm[trial.cluster[rows]]
+
     def _in_trial(self, name: str) -> Typed:
         """The file of clusters comes first, because it has those that recruited nobody."""
         column = self.inputs.columns(name)[-1 if self.level == "clusters" else 0]
         typed = found_levels(column, self.inputs.plan.data.missing)
         if self.level == "participants":
-            return typed
+            person = self.trial.person
+            return typed if person is None else replace(typed, values=_one_each(column, typed.values, person))
         fix = "correct those rows, or count this stage under `flow.participants`."
         what = f"This column of {dotted(self.where)}"
         return replace(typed, values=self.clusters.collapse(column, typed.values, what, fix))
@@ -103,10 +119,10 @@ class Counting:
             otherwise = (codes >= 0) & np.isin(codes, codes[continuing])
             fates = replace(fates, status=Words(np.where(otherwise, len(texts), codes), (*texts, OTHERWISE)))
         arm = None
-        if self.stage == "recruitment" and self.arm is not None:
+        if self.stage == "recruitment" and not self.blind:
             arm = np.zeros(len(continuing), np.intp)
-            arm[unit[counts]] = self.arm[self._clusters_of(table, kept, counts)[counts]]
-        return self._stage(fates, arm, list(self.inputs.plan.arm.names))
+            arm[unit[counts]] = self.trial.arm[self._clusters_of(table, kept, counts)[counts]]
+        return self._stage(fates, arm, list(self.groups))
 
     def _units(self, table: Table) -> Ints:
         """(N,) The cluster or person of each row, from 0. A row without an id is someone of their own."""
@@ -115,8 +131,12 @@ class Counting:
             column = given(table.column(self.inputs.plan.design.cluster))
             unit = found_levels(column, (), merge=False).values
             return np.unique(np.where(np.isnan(unit), -1 - own, unit), return_inverse=True)[1]
-        person = people_in(self.inputs.plan, table)
-        return own if person is None else np.unique(np.where(person < 0, -1 - own, person), return_inverse=True)[1]
+        person, design = people_in(self.inputs.plan, table), self.inputs.plan.design
+        if person is None:
+            return own
+        if design.period and not design.is_cohort and (periods := table.column(design.period.column)):
+            person = np.where(person < 0, -1, combined(person, periods.cells.codes))  # Ids may start again.
+        return np.unique(np.where(person < 0, -1 - own, person), return_inverse=True)[1]
 
     def _assessed(self, table: Table, name: str | None, unit: Ints, counts: Bools) -> Typed | None:
         if name is None:
@@ -169,5 +189,9 @@ def _one_each(column: Column, values: Floats, unit: Ints) -> Floats:
     """The value of each unit, whose rows must agree where they have one."""
     least = np.full(unit.max() + 1, np.nan)
     np.fmin.at(least, unit, values)
-    column.refuse_rows(values > least[unit], "Another row with the same id has a different value from", "correct one.")
+    fix = (
+        "correct one. The flow needs one status for each, such as that at the end of the trial; other rows may be "
+        "empty."
+    )
+    column.refuse_rows(values > least[unit], "Another row with the same id has a different value from", fix)
     return least

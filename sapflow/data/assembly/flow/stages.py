@@ -16,6 +16,6 @@ def count_flow(resolved: Resolved, inputs: Inputs, clusters: Clusters, trial: Tr
     stages = list(stated_stages(resolved, trial, blind, inputs.faults))
     for each in stages_to_count(inputs.plan, blind):
         with inputs.faults.gathering():
-            stages.append(Counting(inputs, clusters, None if blind else trial.arm, *each).count())
+            stages.append(Counting(inputs, clusters, trial, blind, *each).count())
     inputs.faults.stop_if_any()
     return tuple(sorted(stages, key=lambda each: STAGES.index((each.level, each.stage))))

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sapflow.data.analysis.cohort import first_rows
+from sapflow.data.analysis.selection import participants_by_row
+from sapflow.data.analysis.sides import group_names
 from sapflow.data.assembly.flow.counting import stage_counts, summed
 from sapflow.data.faults import Faults, fault
-from sapflow.data.trial import Trial, participants_in
+from sapflow.data.trial import Trial
 from sapflow.plan.schema.reporting import Level, Stated
 from sapflow.planner.resolve import Resolved
 from sapflow.results.reporting import Stage, StageCounts
@@ -18,19 +21,19 @@ _FIXES: dict[Level, str] = {
 
 
 def stated_stages(resolved: Resolved, trial: Trial, blind: bool, faults: Faults) -> Iterator[Stage]:
-    plan, place = resolved.spec, str(resolved.source.path)
+    plan, place, groups = resolved.spec, str(resolved.source.path), group_names(resolved.spec, trial)
     for level, stage, counts in plan.flow.from_counts():
         key = f"`flow.stated.{level}.{stage}`"
         if blind and stage != "screening":
             found = f"{key} gives counts by true arm. The report prints the plan, so they would unblind its readers."
             raise fault(place, found, "add them after the blind run. That does not change the plan's fingerprint.")
         for arm, each in counts.items():
-            held = _in_data(trial, level, None if arm is None else plan.arm.names.index(arm))
+            held = _in_data(trial, level, None if arm is None else groups.index(arm))
             if each.in_trial != held:
-                where = f"arm `{arm}`" if arm else "the trial"
+                where = f"{plan.design.randomised_to} `{arm}`" if arm else "the trial"
                 found = f"By {key}, {where} has {each.in_trial:,} {level}, but in the data it has {held:,}."
                 faults.errors.append(str(fault(place, found, _FIXES[level])))
-        arms = {arm: _counts(counts[arm]) for arm in plan.arm.names if arm in counts}
+        arms = {arm: _counts(counts[arm]) for arm in groups if arm in counts}
         yield Stage(level=level, stage=stage, stated=True, overall=summed(map(_counts, counts.values())), arms=arms)
 
 
@@ -38,7 +41,7 @@ def _in_data(trial: Trial, level: Level, arm: int | None) -> int:
     own = np.ones(len(trial.arm), bool) if arm is None else trial.arm == arm
     if level == "clusters":
         return int(own.sum())
-    return int(participants_in(trial.outcomes.values(), len(trial.cluster))[own[trial.cluster]].sum())
+    return int(participants_by_row(trial)[first_rows(trial, own[trial.cluster])].sum())
 
 
 def _counts(stated: Stated) -> StageCounts:

@@ -2,69 +2,73 @@
 
 from collections.abc import Callable, Iterator
 
-from sapflow.report.content import Block, Cell, Figure, Row, Table, group, row
+from sapflow.report.content import Block, Cell, Figure, Row, Table, group, numbered, row
 from sapflow.report.figures.consort import draw
-from sapflow.report.figures.flow import flow_figures
 from sapflow.report.numbers import ABSENT, brief
-from sapflow.report.sections.flow.chart import Charting
+from sapflow.report.prose.names import capital
+from sapflow.report.sections.flow.chart import Charting, most_columns
 from sapflow.report.sections.flow.lines import STATED, TITLES, Analysis, main_analyses, stage_lines
-from sapflow.report.sections.trial.characteristics import group_columns
+from sapflow.report.sections.trial.characteristics import by_groups, group_columns, indented
 from sapflow.report.view import View
 from sapflow.results.reporting import Stage
 from sapflow.results.trial import ArmFlow
 
-MOST_ARMS, MOST_ARMS_WITHOUT_STAGES = 4, 5  # that can stand side by side
 TALLEST = 600  # points, which leaves a Letter page room for a heading and the caption
 
 
 def flow_blocks(view: View) -> Iterator[Block]:
-    results, arms = view.results, len(view.names.arms)
-    wide = arms > (MOST_ARMS if view.plan.flow.stages else MOST_ARMS_WITHOUT_STAGES)
-    if view.plan.design.period or not (view.plan.flow.stages or wide):
-        yield from flow_figures(view)
-        return
-    analyses = main_analyses(view)
+    """The first diagram has every stage. Each other population has a short one, or else is in the table."""
+    results, analyses = view.results, main_analyses(view)
+    wide = len(view.names.groups) > most_columns(view.names)
     for pooled, reasons in [(False, True), (False, False), (True, True), (True, False)][2 * wide :]:
-        charting = Charting(view, analyses[0] if analyses else None, reasons, pooled)
-        if (drawing := draw(chart := charting.chart())).height <= TALLEST:
-            yield Figure("flow", _caption(charting), f"Flow diagram. {chart.words}", drawing)
+        figure = _figure("flow", Charting(view, results.flow, analyses[0] if analyses else None, reasons, pooled))
+        if figure.drawing.height <= TALLEST:
+            yield figure
             break
     if pooled or not reasons or (results.blind and any(each.stage == "follow_up" for each in results.flow)):
-        yield _table(view, analyses)
-    if not pooled:
-        yield from list(flow_figures(view))[1:]
+        yield from by_groups(view.names, [_table(view, analyses)])
+    for position, analysis in enumerate(() if pooled else analyses[1:], 1):
+        yield _figure(numbered("flow", position), Charting(view, (), analysis))
+
+
+def _figure(name: str, charting: Charting) -> Figure:
+    chart = charting.chart()
+    return Figure(name, _caption(charting), f"Flow diagram. {chart.words}", draw(chart))
 
 
 def _caption(charting: Charting) -> str:
-    view, analysis = charting.view, charting.analysis
+    view, analysis, stages = charting.view, charting.analysis, charting.stages
     parts = [f"Flow of clusters and participants{f' to {_analysis_words(view, analysis)}' if analysis else ''}."]
-    if not view.plan.data.clusters:
+    if not (view.plan.data.clusters or any(each.stated and each.level == "clusters" for each in view.results.flow)):
         parts.append("Only the clusters in the data are counted as randomised.")
-    if analysis and len(analysis.arms) < len(view.names.arms):
+    if analysis and len(analysis.arms) < len(view.names.groups):
         parts.append("Only the arms in this comparison are counted as analysed.")
-    if left := ["each arm"] * charting.pooled + ["the reasons"] * (not charting.reasons):
+    apart = charting.pooled and not view.results.blind
+    if left := [f"each {view.plan.design.randomised_to}"] * apart + ["the reasons"] * (not charting.reasons):
         parts.append(f"The table that follows gives {' and '.join(left)}.")
-    if view.results.blind:
+    if view.results.blind and stages:
         parts.append("A blind run withholds who had the intervention, and gives follow-up only for the arms together.")
-    if any(each.stated for each in view.results.flow):
+    if any(each.stated for each in stages):
         parts.append(f"*{STATED}")
     return " ".join(parts)
 
 
 def _analysis_words(view: View, analysis: Analysis) -> str:
-    within = f", in the {view.names.population(analysis.population)}" if analysis.population else ""
-    return f"the main analysis of {view.names.outcome(analysis.outcome)}{within}"
+    population = analysis.rows.population
+    within = f", in the {view.names.population(population)}" if population else ""
+    return f"the main analysis of {view.names.outcome(analysis.rows.outcome)}{within}"
 
 
 def _table(view: View, analyses: list[Analysis]) -> Table:
-    stages, arms = view.results.flow, () if view.results.blind else view.names.arms
+    stages, arms = view.results.flow, () if view.results.blind else tuple(view.names.groups)
     rows = [each for stage in stages if stage.stage == "screening" for each in _stage_rows(stage, arms)]
     rows += _allocation_rows(view, arms)
     rows += [each for stage in stages if stage.stage != "screening" for each in _stage_rows(stage, arms)]
     rows += [each for analysis in analyses for each in _analysis_rows(view, analysis, arms)]
-    caption = "Flow of clusters and participants" + (", by arm." if arms else ", for the arms together.")
+    caption = f"Flow of clusters and participants, {f'by {view.plan.design.randomised_to}' if arms else 'in all'}."
     notes = [f"*{STATED}"] * any(each.stated for each in stages)
-    return Table("flow-counts", caption, group_columns(view.names, "Stage", arms, first_width=3.4), rows, notes)
+    columns = group_columns("Stage", map(view.names.group, arms), overall=True, first_width=3.4)
+    return Table("flow-counts", caption, columns, rows, notes)
 
 
 def _allocation_rows(view: View, arms: tuple[str, ...]) -> Iterator[Row]:
@@ -74,8 +78,10 @@ def _allocation_rows(view: View, arms: tuple[str, ...]) -> Iterator[Row]:
     yield _counts("Clusters", {arm: each.clusters_randomised or 0 for arm, each in clustered.items()}, arms)
     if any(each.clusters_empty for each in clustered.values()):
         empty = {arm: len(each.clusters_empty) for arm, each in clustered.items()}
-        yield _counts(Cell("recruited nobody", style="indent"), empty, arms)
-    yield _counts("Participants", {arm: each.participants for arm, each in enrolment.items()}, arms)
+        yield _counts(indented("recruited nobody"), empty, arms)
+    yield _counts("Participants", {arm: each.people or each.participants for arm, each in enrolment.items()}, arms)
+    if view.plan.design.is_cohort:
+        yield _counts("Observations", {arm: each.participants for arm, each in enrolment.items()}, arms)
 
 
 def _counts(label: Cell | str, by_arm: dict[str, int], arms: tuple[str, ...]) -> Row:
@@ -106,7 +112,9 @@ def _analysis_rows(view: View, analysis: Analysis, arms: tuple[str, ...]) -> Ite
 
     yield group(f"In {_analysis_words(view, analysis)}")
     yield line("Clusters analysed", lambda flow: flow.clusters)
-    yield line("Participants analysed", lambda flow: flow.participants)
-    left_out = {arm: {each.reason: each.participants for each in flow.excluded} for arm, flow in analysis.arms.items()}
-    for reason in dict.fromkeys(reason for counts in left_out.values() for reason in counts):
-        yield _counts(f"Left out: {reason}", {arm: counts.get(reason, 0) for arm, counts in left_out.items()}, arms)
+    if view.plan.design.is_cohort:
+        yield line("Participants analysed", lambda flow: flow.people)
+    yield line(f"{capital(view.plan.design.row_noun)}s analysed", lambda flow: flow.participants)
+    left_out = {arm: analysis.left_out(view.names, [arm]) for arm in analysis.arms}
+    for reason in analysis.left_out(view.names, analysis.arms):
+        yield _counts(f"Not analysed: {reason}", {arm: counts[reason] for arm, counts in left_out.items()}, arms)

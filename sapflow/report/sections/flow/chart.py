@@ -1,7 +1,6 @@
 """What the boxes of the CONSORT diagram say."""
 
-from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from sapflow.plan.schema.reporting import StageName
@@ -19,26 +18,23 @@ BY_ARM: tuple[StageName, ...] = ("recruitment", "intervention", "follow_up")
 @dataclass(frozen=True)
 class Charting:
     view: View
+    stages: Sequence[Stage]
     analysis: Analysis | None
-    reasons: bool  # whether there is room for them
-    pooled: bool  # whether the arms share one column
+    reasons: bool = True  # whether there is room for them
+    pooled: bool = False  # whether the arms, or sequences, share one column
 
     def chart(self) -> Chart:
-        arms, results = self.view.names.arms, self.view.results
-        screened = [each for each in results.flow if not each.arms and each.stage in ("screening", "recruitment")]
+        arms = tuple(self.view.names.groups)
+        screened = [each for each in self.stages if not each.arms and each.stage in ("screening", "recruitment")]
         assessed = [f"{counted(each.overall.total, NOUNS[each.level])}{_mark(each)}" for each in screened]
         columns = [self._column(group) for group in ([arms] if self.pooled else [(arm,) for arm in arms])]
+        people_first = self.view.names.one_arm_clustered or any(each.level == "participants" for each in screened)
         return Chart(
-            Box("Randomised", [self._size(arms, participants=not self._recruited)], shaded=True),
+            Box("Randomised", [self._size(arms, participants=people_first)], shaded=True),
             [list(row) for row in zip(*columns, strict=True)],
             Box("Assessed for eligibility", assessed, shaded=True) if screened else None,
             [self._excluded(each) for each in screened if each.overall.departed],
         )
-
-    @property
-    def _recruited(self) -> bool:
-        """Whether participants join after allocation."""
-        return any(each.stage == "recruitment" and each.arms for each in self.view.results.flow)
 
     def _excluded(self, stage: Stage) -> Box:
         lines = [each for each in departure_lines(stage.overall, "{}", "") if each.label]
@@ -53,26 +49,36 @@ class Charting:
             if self.reasons or each.under is None
         ]
 
-    def _size(self, arms: tuple[str, ...], participants: bool = True) -> str:
+    def _size(self, arms: Sequence[str], participants: bool) -> str:
         enrolments = [self.view.results.enrolment[arm] for arm in arms]
-        clusters = [each.clusters_randomised for each in enrolments]
-        return _both(clusters, sum(each.participants for each in enrolments) if participants else None)
+        people = sum(each.people or each.participants for each in enrolments)
+        return _both([each.clusters_randomised for each in enrolments], people if participants else None)
 
-    def _column(self, arms: tuple[str, ...]) -> list[Box | None]:
+    def _column(self, arms: Sequence[str]) -> list[Box | None]:
+        names, design = self.view.names, self.view.plan.design
         enrolments = [self.view.results.enrolment[arm] for arm in arms]
-        title = f"Allocated to {f'{len(arms)} arms' if self.pooled else self.view.names.arm(arms[0])}"
-        allocated = Box(title, [self._size(arms, participants=not self._recruited)], shaded=True)
         stages = [self._stage(stage, arms[0]) for stage in BY_ARM]
-        enrolled = stages[0] or allocated
+        recruited = stages[0]  # Then participants join after allocation.
+        title = counted(len(arms), design.randomised_to) if self.pooled else names.group(arms[0])
+        sizes = self._each(arms, lambda some: self._size(some, participants=not recruited))
+        allocated = Box(f"Allocated to {title}", sizes, shaded=True)
+        enrolled = recruited or allocated
+        if design.is_cohort:
+            enrolled.lines.append(counted(sum(each.participants for each in enrolments), "observation"))
         if empty := sum(len(each.clusters_empty) for each in enrolments):
             enrolled.lines.append(f"{counted(empty, 'cluster')} recruited nobody")
-        if not self.pooled and (sizes := enrolments[0].sizes):
-            extent = f"{brief(sizes.minimum)}\xa0to\xa0{brief(sizes.maximum)}"
-            enrolled.lines.append(f"Median size {brief(sizes.median, 4)} (range {extent})")
+        if not self.pooled and (found := enrolments[0].sizes):
+            median = f"Median cluster size {brief(found.median, 4)}" + " in a period" * bool(design.period)
+            enrolled.lines.append(f"{median} (range\xa0{brief(found.minimum)}\xa0to\xa0{brief(found.maximum)})")
         return [allocated, *stages, self._analysed(arms)]
 
+    def _each(self, arms: Sequence[str], size: Callable[[Sequence[str]], str]) -> list[str]:
+        """The size of them all; and of each, where they share a column and there is room."""
+        apart = arms if self.pooled and self.reasons else ()
+        return [size(arms), *(f"{BULLET}{self.view.names.group(arm)}: {size([arm])}" for arm in apart)]
+
     def _stage(self, name: StageName, arm: str) -> Box | None:
-        stages = [each for each in self.view.results.flow if each.stage == name and each.arms]
+        stages = [each for each in self.stages if each.stage == name and each.arms]
         one_level, stages = len(stages) == 1, [each for each in stages if self.pooled or arm in each.arms]
         title, lines = TITLES[name], []
         for each in stages:
@@ -85,20 +91,26 @@ class Charting:
                 lines += [own] if line.under is None else self._texts([line])
         return Box(title, lines) if stages else None
 
-    def _analysed(self, arms: tuple[str, ...]) -> Box | None:
-        flows = [self.analysis.arms[arm] for arm in arms if self.analysis and arm in self.analysis.arms]
-        if not flows:
+    def _analysed(self, arms: Sequence[str]) -> Box | None:
+        analysis, design = self.analysis, self.view.plan.design
+        if not analysis or not (arms := [arm for arm in arms if arm in analysis.arms]):
             return None
-        lines = [_both([each.clusters for each in flows], sum(each.participants for each in flows))]
+
+        def size(some: Sequence[str]) -> str:
+            own = [analysis.arms[arm] for arm in some]
+            return _both([each.clusters for each in own], sum(each.people or each.participants for each in own))
+
+        flows, lines = [analysis.arms[arm] for arm in arms], self._each(arms, size)
+        if design.is_cohort:
+            lines.append(counted(sum(each.participants for each in flows), "observation"))
+        if gaps := sum(each.people_with_gaps or 0 for each in flows):
+            lines.append(f"{gaps:,} of {sum(each.people_eligible or 0 for each in flows):,} miss a period")
         if handled := sum(each.outcomes_missing for each in flows):
             lines.append(f"{brief(handled)} weighted for or imputed")
-        left_out: Counter[str] = Counter()
-        for each in (exclusion for flow in flows for exclusion in flow.excluded):
-            left_out[each.reason] += each.participants
-        if left_out:
+        if left_out := analysis.left_out(self.view.names, arms):
             lost = sum(len(each.clusters_lost) for each in flows)
-            lines.append(f"Left out: {_both([lost or None], left_out.total())}")
-            lines += self._texts(Line(reason, count, "Left out") for reason, count in left_out.items())
+            lines.append(f"Not analysed: {_both([lost or None], left_out.total(), design.row_noun)}")
+            lines += self._texts(Line(reason, count, "Not analysed") for reason, count in left_out.items())
         return Box("Analysed", lines, shaded=True)
 
 
@@ -106,25 +118,32 @@ def _mark(stage: Stage) -> str:
     return "*" * stage.stated
 
 
-def _both(clusters: list[int | None], participants: int | None) -> str:
+def _both(clusters: list[int | None], participants: int | None, noun: str = "participant") -> str:
     parts = [] if None in clusters else [counted(sum(filter(None, clusters)), "cluster")]
-    return ", ".join(parts if participants is None else [*parts, counted(participants, "participant")])
+    return ", ".join(parts if participants is None else [*parts, counted(participants, noun)])
+
+
+def most_columns(names: Names) -> int:
+    """The arms or sequences that can stand side by side."""
+    return 4 if names.plan.flow.stages else 5
 
 
 def planned_flow(names: Names) -> Figure:
     """For the plan document."""
-    stages, arms = names.plan.flow.stages, names.arms
+    stages, arms = names.plan.flow.stages, names.groups
     terms: dict[StageName, list[str]] = {
         "recruitment": ["Assessed for eligibility", "Excluded, with reasons", "Enrolled"],
         "intervention": ["Received", "Not received, with reasons"],
         "follow_up": ["Completed", "Lost or withdrawn, with reasons"],
     }
-    titles = [f"Allocated to {names.arm(arm)}" for arm in arms] if len(arms) < 5 else ["Allocated to each arm"]
+    side_by_side = 0 < len(arms) <= most_columns(names)
+    columns = map(names.group, arms) if side_by_side else [f"each {names.plan.design.randomised_to}"]
+    titles = [f"Allocated to {each}" for each in columns]
     rows: list[list[Box | None]] = [[Box(title, ["…"], shaded=True) for title in titles]]
     for name in BY_ARM:
         if levels := " and ".join(level for level, stage in stages if stage == name):
             rows.append([Box(f"{TITLES[name]} ({levels})", [f"{term}: …" for term in terms[name]])] * len(titles))
-    rows.append([Box("Analysed", ["… clusters, … participants", "Left out, with reasons: …"], True)] * len(titles))
+    rows.append([Box("Analysed", ["… clusters, … participants", "Not analysed, with reasons: …"], True)] * len(titles))
     screened = [f"… {level}" for level, stage in stages if stage == "screening"]
     assessed = Box("Assessed for eligibility", screened, shaded=True) if screened else None
     excluded = [Box(f"Excluded: {each}", ["with reasons"]) for each in screened]

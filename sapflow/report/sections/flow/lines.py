@@ -1,13 +1,15 @@
 """The stages of the CONSORT flow as labelled counts, for its figure and its table alike."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from sapflow.plan.schema.reporting import Level, StageName
-from sapflow.report.prose.names import opening
+from sapflow.report.prose.labelling import exclusion_words
+from sapflow.report.prose.names import Names, opening
 from sapflow.report.view import View
 from sapflow.results.reporting import Stage, StageCounts
-from sapflow.results.trial import ArmFlow
+from sapflow.results.trial import AnalysisSetResult, ArmFlow
 
 NOUNS: dict[Level, str] = {"clusters": "cluster", "participants": "participant"}
 TITLES: dict[StageName, str] = {
@@ -52,7 +54,8 @@ def stage_lines(level: Level, stage: StageName, counts: StageCounts) -> Iterator
 def departure_lines(counts: StageCounts, pattern: str, bare: str) -> Iterator[Line]:
     """`pattern` has a place for the status, and `bare` is for those who have none."""
     for each in counts.departures:
-        label = opening(pattern.format(each.status)) if each.status else bare
+        says_more = each.status and each.status.casefold() not in ("excluded", bare.casefold())
+        label = opening(pattern.format(each.status)) if says_more else bare
         yield Line(label, each.count)
         yield from (Line(reason, count, label) for reason, count in each.reasons.items())
         if each.reasons and (rest := each.count - sum(each.reasons.values())):
@@ -63,16 +66,22 @@ def departure_lines(counts: StageCounts, pattern: str, bare: str) -> Iterator[Li
 class Analysis:
     """The main analysis of a population's first outcome."""
 
-    outcome: str
-    population: str | None
-    arms: dict[str, ArmFlow]
+    rows: AnalysisSetResult
+    arms: dict[str, ArmFlow]  # each from the first such analysis that has the arm
+
+    def left_out(self, names: Names, arms: Iterable[str]) -> Counter[str]:
+        """By reason."""
+        counts = Counter[str]()
+        for each in (exclusion for arm in arms if arm in self.arms for exclusion in self.arms[arm].excluded):
+            counts[exclusion_words(names, self.rows, each)] += each.participants
+        return counts
 
 
 def main_analyses(view: View) -> list[Analysis]:
-    """One for each population. An arm's counts are from the first analysis that has the arm."""
+    """One for each population."""
     found: dict[str | None, Analysis] = {}
     for rows in filter(None, (view.rows(result) for _, result in view.estimates())):
-        analysis = found.setdefault(rows.population, Analysis(rows.outcome, rows.population, {}))
-        if rows.outcome == analysis.outcome:
+        analysis = found.setdefault(rows.population, Analysis(rows, {}))
+        if (rows.outcome, rows.periods) == (analysis.rows.outcome, analysis.rows.periods):
             analysis.arms.update(rows.arms | analysis.arms)
     return list(found.values())

@@ -12,8 +12,8 @@ from sapflow.results.analyses import EstimateResult
 from sapflow.results.over_time import EffectOverTime
 
 _NOTE = (
-    "The estimate combines these effects in the shares given, on the log scale for a ratio. A dash marks one that is "
-    "outside the estimand. The intervals are not adjusted for multiplicity."
+    "The estimate combines these effects in the shares given, on the log scale for a ratio. The intervals are not "
+    "adjusted for multiplicity."
 )
 
 
@@ -30,7 +30,9 @@ def effects_blocks(view: View) -> Iterator[Block]:
         caption = results_caption(view.names, comparison).removesuffix(".") + ", over time."
         columns = [Column("When", 3.4), *view.effect_columns, Column("Share of the estimate", 1.7, True)]
         rows = [each for parts in parted for each in _rows(view, parts)]
-        yield Table(numbered("effects-over-time", position), caption, columns, rows, [_NOTE])
+        outside = any(not effect.share for parts in parted for effect in parts.over_time.effects)
+        notes = [_NOTE, *["A dash marks an effect that is outside the estimand."] * outside]
+        yield Table(numbered("effects-over-time", position), caption, columns, rows, notes)
         constant = {
             name: result
             for name, result in results.items()
@@ -45,7 +47,7 @@ def _rows(view: View, parts: Parts) -> Iterator[Row]:
     overall = f"Estimate {names.when(result.estimand)}: {with_interval(result, view.precision_of(result))}"
     if result.scale != estimand.scale:
         overall += f". {names.effect_heading(estimand.outcome, result.scale)}"
-    yield group(names.analysis(parts.name), overall)
+    yield group(names.among_its_own(parts.name), overall)
     for effect in parts.over_time.effects:
         when = (
             names.period(effect.period)

@@ -1,5 +1,6 @@
 """Results grouped by estimand, with their forest plots."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -10,7 +11,8 @@ from sapflow.report.content import Block, Cell, Column, Heading, Row, Table, gro
 from sapflow.report.figures import forest
 from sapflow.report.numbers import brief, confidence, fixed, listed, percent
 from sapflow.report.prose.fit import levels_words
-from sapflow.report.prose.names import STANDINGS, VERDICTS, Names, capital, opening, sentence
+from sapflow.report.prose.labelling import with_arm_labels
+from sapflow.report.prose.names import ROLES, STANDINGS, VERDICTS, Names, capital, opening, sentence
 from sapflow.report.prose.periods import negative_weights_words, observed_words
 from sapflow.report.view import View, verdict_cell
 from sapflow.results.analyses import EstimateResult, SecondEffect
@@ -50,7 +52,7 @@ def comparisons(names: Names) -> dict[Comparison, list[str]]:
 
 def results_columns(names: Names, comparison: Comparison) -> list[Column]:
     arms = [opening(names.arm(comparison.intervention)), opening(names.comparator(comparison))]
-    if any(len(arm) > 30 or any(len(word) > 12 for word in arm.split()) for arm in arms):
+    if any(len(arm) > 30 or any(len(word) > 12 for word in re.split("[ -]", arm)) for arm in arms):
         arms = ["Intervention", "Comparator" if comparison.comparator else "Control"]  # The caption names them.
     return [
         Column("Estimator", 2.55),
@@ -173,7 +175,7 @@ def _row(view: View, name: str, result: EstimateResult) -> Row:
 def _about(view: View, name: str, result: EstimateResult) -> Iterator[str]:
     standing = f", {STANDINGS[result.registration]}" if result.registration else ""
     estimator, df = view.estimator(name), f", {brief(result.df)}\xa0df" if result.df else ""
-    yield f"{capital(result.role)}{standing}: {view.names.method(estimator)}{df}."
+    yield f"{ROLES[result.role]}{standing}: {view.names.method(estimator)}{df}."
     if (fit := result.fit) and fit.correlation:
         control, intervention = (fixed(each, 3) for each in fit.correlation)
         by_arm = f"{intervention} (intervention) and {control} (control)"
@@ -205,7 +207,7 @@ def _about(view: View, name: str, result: EstimateResult) -> Iterator[str]:
 
 def caution_words(view: View, result: EstimateResult) -> str:
     """What stands beside a conclusion: what the data give cause to say, and a margin that was probably not meant."""
-    messages = [each.message for each in result.cautions]
+    messages = [with_arm_labels(view.names, each.message) for each in result.cautions]
     findings = (each for each in view.results.findings if each.subject == result.estimand and not each.waived)
     if result.conclusion and any(each.rule == WIDE_MARGIN.code for each in findings):
         messages.append("The margin is implausibly wide, so this conclusion says next to nothing.")
@@ -226,7 +228,8 @@ def second_effect_words(view: View, result: EstimateResult, second: SecondEffect
     verdict = f"; {VERDICTS[second.alignment].lower()}" * (
         second.alignment != "aligned" or result.alignment != "aligned"
     )
-    return f"The {measure} was {value} ({view.ci} {interval}{verdict})."
+    late = f"; {standing}" if (standing := view.second_standing(result)) else ""
+    return f"The {measure} was {value} ({view.ci} {interval}{verdict}{late})."
 
 
 def fallback_words(view: View, name: str) -> str:

@@ -1,25 +1,25 @@
-"""What goes with an estimate: arm means, hypotheses, randomisation inference, subgroups and influence."""
+"""What goes with an estimate: arm means, hypotheses, randomisation inference and influence."""
 
 from collections.abc import Iterator
 
 from sapflow.plan.schema.base import given
 from sapflow.planner.specs import EstimandSpec
-from sapflow.report.content import Block, Cell, Column, Row, Table, group, numbered, row, under
-from sapflow.report.figures import forest
-from sapflow.report.numbers import ABSENT, brief, fixed, listed, p_clause, p_value, stated
+from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
+from sapflow.report.numbers import ABSENT, brief, fixed, listed, p_value, stated
 from sapflow.report.prose.design import PROCEDURES
 from sapflow.report.prose.estimands import bounds_words, hypothesis_words
-from sapflow.report.prose.names import capital, opening, sentence
+from sapflow.report.prose.mentions import grouped
+from sapflow.report.prose.names import Names, capital, opening, sentence
 from sapflow.report.sections.ordered import proportionality_blocks
 from sapflow.report.sections.results.compliers import first_stages
 from sapflow.report.sections.results.effects_over_time import effects_blocks
-from sapflow.report.sections.results.estimates import caution_words, forest_scale, margins
+from sapflow.report.sections.results.estimates import caution_words
 from sapflow.report.sections.results.factorial import interactions
 from sapflow.report.sections.results.missing import missing_blocks
-from sapflow.report.sections.results.subgroups import contrast_rows, observed_cells, observed_columns, subgroup_notes
+from sapflow.report.sections.results.subgroups import subgroup_blocks
 from sapflow.report.sections.trial.tables import harms_table
 from sapflow.report.view import View, unavailable, with_interval
-from sapflow.results.analyses import Conclusion, EstimateResult, Subgroups
+from sapflow.results.analyses import Conclusion, EstimateResult
 from sapflow.results.base import Numbers
 from sapflow.vocabulary.averages import AVERAGES
 
@@ -33,14 +33,10 @@ def further_blocks(view: View) -> Iterator[Block]:
     yield from under("Compliers", first_stages(view))
     yield from under("Hypotheses", _hypotheses(view))
     yield from under("Randomisation inference", _randomisation(view))
-    yield from under("Subgroups", _subgroups(view))
+    yield from under("Subgroups", subgroup_blocks(view))
     yield from under("Harms", harms_table(view))
     yield from under("Missing outcomes", missing_blocks(view))
     yield from under("Influence", _influence(view))
-
-
-def _rows_column(view: View, width: float) -> Column:
-    return Column(f"{capital(view.plan.design.row_noun)}s", width, True)
 
 
 def _arm_means(view: View, *, from_curves: bool) -> Iterator[Table]:
@@ -55,9 +51,9 @@ def _arm_means(view: View, *, from_curves: bool) -> Iterator[Table]:
             unit = view.names.unit(estimand)
             average = f"{AVERAGES[given(view.estimator(name).weights)].title} {view.names.summary(estimand)}"
             average = f"{average} {view.names.when(result.estimand)}".rstrip()
-            what = f"{opening(view.names.scope(estimand))}: {average}" + (f", in {unit}" if unit else "")
+            what = f"{capital(average)}{f', in {unit}' * bool(unit)}, by “{view.names.among_its_own(name)}”"
             means = (mean(estimand, each) for each in (result.intervention_mean, result.control_mean))
-            rows.append(row(view.names.analysis(name), *means, remark=sentence(what)))
+            rows.append(row(opening(view.names.scope(estimand)), *means, remark=sentence(what)))
     if rows:
         interventions = view.plan.arm.intervention
         others = any(each.comparator for each in view.plan.estimands.values())
@@ -65,7 +61,7 @@ def _arm_means(view: View, *, from_curves: bool) -> Iterator[Table]:
             view.names.arm(interventions[0]) if len(interventions) == 1 else "Intervention",
             "Comparator" if others else view.names.control,
         )
-        columns = [Column("Estimator", 2), *(Column(opening(title), 1.15, True) for title in titles)]
+        columns = [Column("Outcome", 2), *(Column(opening(title), 1.15, True) for title in titles)]
         name, what = (
             ("curve-summaries", "Kaplan–Meier estimate")
             if from_curves
@@ -75,27 +71,18 @@ def _arm_means(view: View, *, from_curves: bool) -> Iterator[Table]:
 
 
 def _hypotheses(view: View) -> Iterator[Table]:
+    """Estimands that share a hypothesis and a family stand under one heading."""
+    tested = [
+        (name, result, result.conclusion)
+        for name, result in view.estimates()
+        # Without a margin, only a family's adjustment adds to the table of results.
+        if result.conclusion and (result.conclusion.family or view.estimand(result).hypothesis.margin is not None)
+    ]
     rows = []
-    for name in view.names.ordered:
-        estimand = view.plan.estimands[name]
-        tested = [(each, result, result.conclusion) for each, result in view.estimates(name) if result.conclusion]
-        if estimand.hypothesis.margin is None:  # Then only a family's adjustment adds to the table of results.
-            tested = [each for each in tested if each[2].family]
-        if tested:
-            families = [
-                f"family “{key}”, by {PROCEDURES[each.method]}"
-                for key, each in view.plan.multiplicity.items()
-                if name in each.estimands
-            ]
-            rows.append(
-                group(
-                    opening(view.names.title(name)),
-                    "; ".join([capital(hypothesis_words(view.names, estimand)), *families]),
-                )
-            )
-            rows += [_conclusion(view, *each) for each in tested]
+    for heading, alike in grouped(tested, lambda each: _hypothesis_heading(view.names, each[1].estimand)):
+        rows += [heading, *(_conclusion(view, *each) for each in alike)]
     if rows:
-        columns = [Column("Estimator", 2.6), Column(f"Estimate ({view.ci})", 2.2, True), Column("To be shown", 1.7)]
+        columns = [Column("Estimand", 3.4), Column(f"Estimate ({view.ci})", 2.2, True), Column("To be shown", 1.7)]
         columns += [Column("p", 0.9, True), Column("Adjusted p", 1.3, True), Column("Level", 0.8, True)]
         notes = [
             "Against a margin, p is one-sided; for equivalence, it is the larger of two. Adjusted p allows for the "
@@ -105,12 +92,22 @@ def _hypotheses(view: View) -> Iterator[Table]:
         yield Table("hypotheses", caption, [*columns, Column("Conclusion", 1.5)], rows, notes)
 
 
+def _hypothesis_heading(names: Names, estimand: str) -> Row:
+    families = [
+        f"{f'Family {number}' if len(names.plan.multiplicity) > 1 else 'One family'}, by {PROCEDURES[each.method]}"
+        for number, each in enumerate(names.plan.multiplicity.values(), 1)
+        if estimand in each.estimands
+    ]
+    return group(capital(hypothesis_words(names, names.plan.estimands[estimand])), "; ".join(families) or None)
+
+
 def _conclusion(view: View, name: str, result: EstimateResult, conclusion: Conclusion) -> Row:
     precision, level = view.precision_of(result), conclusion.level
     estimand = view.estimand(result)
     bounds = None if estimand.hypothesis.margin is None else bounds_words(view.names, estimand)
+    by = "" if result.role == "primary" else f", by “{view.names.among_its_own(name)}”"
     return row(
-        view.names.analysis(name),
+        Cell(opening(view.names.title(result.estimand)), view.names.effect_heading(estimand, result.scale) + by),
         with_interval(result, precision),
         capital(
             bounds or {"higher": "an increase", "lower": "a decrease", None: "a difference"}[estimand.hypothesis.better]
@@ -138,7 +135,7 @@ def _randomisation(view: View) -> Iterator[Table]:
             if found.failed is not None:  # The estimator was refitted, and no interval was sought.
                 cells[1] = Cell(ABSENT)
             drawn = capital(allocations(found.exact, found.allocations))
-            rows.append(row(view.names.analysis(name), *cells, drawn, remark=sentence(about)))
+            rows.append(row(view.names.among_its_own(name), *cells, drawn, remark=sentence(about)))
     if rows:
         columns = [Column("Estimator", 4.5), *view.effect_columns, Column("Allocations", 1.7, True)]
         caption = "Randomisation tests of the effect, with the intervals that invert them."
@@ -151,63 +148,13 @@ def _randomisation(view: View) -> Iterator[Table]:
         yield Table("randomisation", caption, columns, rows, [note])
 
 
-def _subgroups(view: View) -> Iterator[Block]:
-    for position, (name, result) in enumerate(each for each in view.estimates() if each[1].subgroups):
-        estimand, marker, bounds = view.estimand(result), forest.MARKERS[result.alignment], margins(view, result)
-        rows: list[Row] = []
-        entries = []
-        for covariate, subgroups in result.subgroups.items():
-            rows += _subgroup_rows(view, result, covariate, subgroups)
-            test = subgroups.interaction
-            words = f"interaction {p_clause(test.p_value, view.plan.alpha)}" if test.status == "ok" else ""
-            entries.append(forest.Entry(opening(view.names.covariate(covariate)), words=words))
-            entries += [
-                forest.Entry(each.level, each if each.status == "ok" else None, marker, each.status, margins=bounds)
-                for each in subgroups.levels
-            ]
-        if result.status == "ok":
-            entries += [forest.Entry("Overall"), forest.Entry("All participants", result, marker, "", True, bounds)]
-        caption = (
-            f"{view.names.effect_heading(estimand, result.scale)} for {view.names.scope(estimand)} within "
-            f"subgroups, by the analysis “{view.names.among_its_own(name)}”."
-        )
-        columns = [
-            Column("Subgroup", 2),
-            Column("Clusters", 1, True),
-            *(observed_columns(view, result) or [_rows_column(view, 1.3)]),
-            *view.effect_columns,
-        ]
-        notes = ["Whether the effect differs is judged by the test of interaction, not by the subgroups’ own p-values."]
-        yield Table(numbered("subgroups", position), caption, columns, rows, [*subgroup_notes(view, result), *notes])
-        scale = forest_scale(view, estimand, result.scale)
-        yield from forest.forest_figures(f"subgroups-{position + 1}", caption, entries, scale)
-
-
-def _subgroup_rows(view: View, result: EstimateResult, covariate: str, subgroups: Subgroups) -> Iterator[Row]:
-    yield group(opening(view.names.covariate(covariate)), sentence(capital(subgroups.weighting)))
-    for each in subgroups.levels:
-        yield row(
-            each.level,
-            brief(each.clusters),
-            *observed_cells(view, result, each),
-            *view.effect_cells(each, view.precision_of(result)),
-            remark=" ".join(f"▲\xa0{caution.message}" for caution in each.cautions) or None,
-        )
-    test, span = subgroups.interaction, 2 + (len(observed_columns(view, result)) or 1)
-    yield from contrast_rows(view, result, subgroups, span)
-    if test.status == "ok":
-        yield row(Cell("Test of interaction", span=span + 2), view.p(test.p_value), style="primary")
-    else:
-        yield row(Cell("Test of interaction", span=span), unavailable(test, 3))
-
-
 def _influence(view: View) -> Iterator[Table]:
     rows, units = [], set()
     for name, result in (each for estimand in view.names.leading for each in view.estimates(estimand)):
         if result.influence and result.status == "ok" and result.role == "primary":
             precision = view.precision_of(result)
             effect = view.names.effect_heading(view.estimand(result), result.scale)
-            whole = f"{effect} by “{view.names.analysis(name)}”, with nothing left out: "
+            whole = f"{effect} by “{view.names.among_its_own(name)}”, with nothing left out: "
             title = opening(view.names.title(result.estimand, view.names.leading))
             rows.append(group(title, whole + with_interval(result, precision)))
             units.add(view.names.block if view.estimator(name).unit == "block" else "cluster")
@@ -219,7 +166,11 @@ def _influence(view: View) -> Iterator[Table]:
                     row(each.unit, arm, brief(each.participants), precision.number(each.estimate), fixed(each.shift))
                 )
     if rows:
-        columns = [Column("Left out", 2), Column(capital(view.plan.design.randomised_to), 2), _rows_column(view, 1.2)]
+        columns = [
+            Column("Left out", 2),
+            Column(capital(view.plan.design.randomised_to), 2),
+            Column(f"{capital(view.plan.design.row_noun)}s", 1.2, True),
+        ]
         columns += [Column("Estimate without it", 1.7, True), Column("Shift, in SEs", 1.2, True)]
         caption = f"The largest shifts in the primary estimate when one {listed(sorted(units), 'or')} is left out."
         notes = ["A shift is in standard errors of the full estimate, on the log scale for a ratio."]

@@ -8,7 +8,8 @@ from sapflow.planner.specs import EstimandSpec
 from sapflow.report.content import BLANK, Cell, Column, Row, Table, group, row
 from sapflow.report.numbers import ABSENT, confidence, fixed, p_value
 from sapflow.report.prose.estimands import hypothesis_words
-from sapflow.report.prose.mentions import alike_but_for_arm, in_words, outcome_and_population
+from sapflow.report.prose.labelling import in_words, with_arm_labels
+from sapflow.report.prose.mentions import alike_but_for_arm, common_kind, outcome_and_population
 from sapflow.report.prose.names import STANDINGS, Names, capital, opening
 from sapflow.report.sections.results.estimates import caution_words
 from sapflow.report.sections.results.observed import icc_of, observed_cell, shown_as
@@ -17,6 +18,13 @@ from sapflow.results.analyses import EstimateResult, SecondEffect
 from sapflow.vocabulary.averages import AVERAGES
 from sapflow.vocabulary.measures import MEASURES, Scale
 
+_ABBREVIATIONS = {
+    "CI": "confidence interval",
+    "GEE": "generalised estimating equations",
+    "ICC": "intracluster correlation",
+    "SD": "standard deviation",
+    "SE": "standard error",
+}
 _LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
 
 
@@ -179,7 +187,9 @@ class _MainTable:
         if isinstance(found, EstimateResult):
             doubts.append(caution_words(self.view, found).replace("▲\xa0", ""))
         else:
-            doubts += [each.message for each in found.cautions]
+            doubts += [with_arm_labels(self.names, each.message) for each in found.cautions]
+            if standing := self.view.second_standing(self.view.results.estimates[estimator]):
+                doubts.append(f"This measure is {standing}.")
         return words + "\xa0✕" * (found.alignment == "misaligned") + self.footnotes.marks(doubts)
 
     # The notes.
@@ -190,7 +200,8 @@ class _MainTable:
         result = self.view.results.estimates[estimator] if self.view else None
         used = self.view.estimator(estimator) if self.view else names.plan.estimators[estimator]
         effect = f"{estimand.effect.replace('_', '-')}, {AVERAGES[estimand.average].title} effect"
-        remarks = [f"For the {effect}, by {names.method(used)}.", names.caveat(estimand)]
+        start = "By" if common_kind(names) else f"For the {effect}, by"
+        remarks = [f"{start} {names.method(used)}.", names.caveat(estimand)]
         if estimand.conditional_on:
             remarks.append(f"The ratio is conditional on {names.covariate_list(estimand.conditional_on)}.")
         if estimand.weight:
@@ -209,16 +220,20 @@ class _MainTable:
 
     def reading(self) -> Iterator[str]:
         names, design = self.names, self.names.plan.design
-        yield "CI, confidence interval; ICC, intracluster correlation."
+        shown = " ".join(shown_as(names, self.estimand(each)) for each in self.estimators)
+        said = " ".join(["CI ICC", shown, *self.footnotes.texts])
+        yield "; ".join(f"{short}, {words}" for short, words in _ABBREVIATIONS.items() if short in said) + "."
         if design.period:
             yield (
-                f"What was observed is unadjusted, and counts the {design.row_noun}s with the outcome recorded in the "
-                "estimand’s periods. A value over the periods is taken in each period first. The ICC is that within a "
-                "period, estimated over the whole trial."
+                f"What was observed is unadjusted, and is of the {design.row_noun}s analysed in the estimand’s periods."
             )
+            if "over the periods" in shown:
+                yield "A value over the periods is taken in each period first."
+            yield "The ICC is that within a period, estimated over the whole trial."
         else:
             yield "What was observed is unadjusted, and is of those analysed whose outcome is recorded."
-        yield "Effects allow for clustering, and with adjustment or weighting can differ from what was observed."
+        kind = f"are {common_kind(names)} ones. They " * bool(common_kind(names))
+        yield f"Effects {kind}allow for clustering, and with adjustment or weighting can differ from what was observed."
         if names.one_arm_clustered:
             yield "The ICC is that of the intervention arm."
         elif len(names.arms) > 2:

@@ -1,125 +1,39 @@
 """What CONSORT asks of a cluster trial: flow, baseline, outcomes, numbers analysed and the ICC."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Literal
+from collections.abc import Callable, Iterator
 
 from sapflow.planner.arms import is_plain
-from sapflow.report.content import Block, Cell, Column, Row, Table, group, in_parts, row, under
+from sapflow.report.content import Block, Cell, Column, Row, Table, group, row, under
 from sapflow.report.numbers import ABSENT, Precision, brief, confidence, fixed, listed
+from sapflow.report.prose.labelling import exclusion_words
 from sapflow.report.prose.names import Names, capital, opening
 from sapflow.report.sections.findings import icc_cautions
 from sapflow.report.sections.flow.blocks import flow_blocks
 from sapflow.report.sections.ordered import distribution_blocks
 from sapflow.report.sections.trial import periods
-from sapflow.report.sections.trial.characteristics import OVERALL, characteristic_rows, indented, share, summaries
+from sapflow.report.sections.trial.baseline import baseline_tables
+from sapflow.report.sections.trial.characteristics import arm_columns, by_groups, indented, share
 from sapflow.report.sections.trial.folding import folded
-from sapflow.report.sections.trial.tables import follow_up_table, uptake_blocks
+from sapflow.report.sections.trial.tables import uptake_blocks
 from sapflow.report.view import View, unavailable
 from sapflow.results.trial import (
     AnalysisSetResult,
     ArmFlow,
-    Enrolment,
     OutcomeDescription,
-    Sizes,
 )
 
 ICC_CAPTION = "The intracluster correlation (ICC) and the sizes of the clusters."
-_SEQUENCES = 5  # columns of one table
 
 
 def participants_blocks(view: View) -> Iterator[Block]:
     yield from under("Design", periods.design_blocks(view))
     yield from under("Flow", [*flow_blocks(view), *periods.flow_tables(view)])
-    baseline = (_baseline(view, "cluster"), _baseline(view, "participant"))
-    yield from under("Baseline", by_groups(view.names, baseline))
-    yield from follow_up_table(view)
+    yield from under("Baseline", baseline_tables(view))
     yield from under("Uptake", uptake_blocks(view))
     yield from under("Outcomes and missing data", [*_outcomes(view), *periods.outcome_blocks(view)])
     yield from distribution_blocks(view)
     yield from under("Correlations", periods.correlation_tables(view))
     yield from under("Numbers analysed", by_groups(view.names, _analysed(view)))
-
-
-def arm_columns(names: Names, first: str) -> list[Column]:
-    """Or sequences, where clusters switch."""
-    return [Column(first, 2), *(Column(opening(names.group(each)), 1.15, True) for each in names.groups or [""])]
-
-
-def by_groups(names: Names, tables: Iterable[Table]) -> Iterator[Table]:
-    """There may be more sequences than a page has room for."""
-    for table in tables:
-        yield from in_parts(table, _SEQUENCES) if names.plan.design.kind.switches else [table]
-
-
-def size_term(names: Names) -> str:
-    return "Cluster size" + " in one period" * bool(names.plan.design.period)
-
-
-def clusters_term(names: Names) -> str:
-    """Where one arm is clustered, it is participants who are randomised."""
-    return "Clusters" if names.one_arm_clustered else "Clusters randomised"
-
-
-def _baseline(view: View, level: Literal["cluster", "participant"]) -> Table:
-    population = view.results.primary_population
-    described = population or view.results
-    arms, design = [described.enrolment[arm] for arm in view.names.groups], view.plan.design
-    sizes = None if level == "cluster" and view.names.one_arm_clustered else described.cluster_sizes
-    overall = [_together(arms, sizes)] if sizes else []
-    arms += overall
-    rows = [row("Participants enrolled", *(brief(arm.people or arm.participants) for arm in arms))]
-    if design.is_cohort:
-        rows.append(row("Observations", *(brief(arm.participants) for arm in arms)))
-    if level == "cluster":
-        term = "Clusters" if population else clusters_term(view.names)
-        rows = [row(term, *(brief(arm.clusters_randomised) for arm in arms))]
-        if design.subcluster:
-            rows.append(row("Subclusters", *(brief(arm.subclusters) for arm in arms)))
-        rows += [
-            row(f"{size_term(view.names)}, {term}", *(show(arm.sizes) if arm.sizes else ABSENT for arm in arms))
-            for term, show in _SIZES.items()
-        ]
-    for characteristic in described.baseline:
-        if characteristic.level == level:
-            groups = summaries(characteristic, view.names.groups, bool(overall))
-            rows += characteristic_rows(view.names, characteristic.covariate, groups)
-    notes = (
-        ["Percentages are of those with a recorded value."] if any("%" in each.cells[0].text for each in rows) else []
-    )
-    if level == "cluster" and any(arm.clusters_empty for arm in arms):
-        notes.append("Sizes leave out the clusters that recruited nobody.")
-    if level == "participant" and design.period:
-        notes.append(
-            "Each person counts once, as first seen." if design.is_cohort else "All periods are taken together."
-        )
-    caption = f"Baseline characteristics of all the {level}s in the data, by {design.randomised_to}."
-    if population:
-        which = "participants" if level == "participant" else "clusters with anyone"
-        caption = (
-            f"Baseline characteristics of the {which} in the primary population, "
-            f"“{view.names.population_title(population.population)}”, by {design.randomised_to}."
-        )
-        notes += ["Sizes count the participants in that population."] * (level == "cluster")
-    columns = [*arm_columns(view.names, "Characteristic"), *(Column(OVERALL, 1.15, True) for _ in overall)]
-    return Table(f"baseline-{level}s", caption, columns, rows, notes)
-
-
-def _together(arms: list[Enrolment], sizes: Sizes) -> Enrolment:
-    return Enrolment(
-        clusters_randomised=sum(arm.clusters_randomised or 0 for arm in arms),
-        participants=sum(arm.participants for arm in arms),
-        sizes=sizes,
-    )
-
-
-_SIZES: dict[str, Callable[[Sizes], str]] = {
-    "mean (SD)": lambda sizes: f"{fixed(sizes.mean, 1)} ({fixed(sizes.sd, 1)})",
-    "median (range)": lambda sizes: f"{brief(sizes.median, 4)} ({_size_range(sizes)})",
-}
-
-
-def _size_range(sizes: Sizes) -> str:
-    return f"{brief(sizes.minimum)} to {brief(sizes.maximum)}"
 
 
 def _outcomes(view: View) -> Iterator[Table]:
@@ -176,12 +90,12 @@ def _outcome(view: View, scope: str, found: AnalysisSetResult) -> Iterator[Row]:
     unit = view.names.unit(name)
     detail = f"Levels are numbered from 1 (“{outcome.levels[0]}”)" if outcome.levels else None
     yield group(opening(scope), f"{summary}s in {unit}" if unit else detail)
-    yield line("Participants with the outcome recorded", lambda flow: brief(flow.participants))
+    yield line("Outcome recorded, n", lambda flow: brief(flow.participants))
     yield line("Missing, n (%)", missing)
     if outcome.kind.has_events:
         yield line("Events", lambda flow: brief(flow.events))
     if outcome.exposure:
-        yield line(f"Person-time ({view.names.variable(outcome.exposure)})", lambda flow: brief(flow.person_time, 4))
+        yield line(opening(view.names.person_time(name)), lambda flow: brief(flow.person_time, 4))
     yield line(f"{summary}, participant average", lambda flow: view.mean(name, flow.participant_average))
     yield line(f"{summary}, cluster average", lambda flow: view.mean(name, flow.cluster_average))
     if not outcome.kind.has_events:
@@ -211,7 +125,7 @@ def _set(view: View, about: str, found: AnalysisSetResult) -> Iterator[Row]:
     scope = opening(about) + (f" in {view.names.periods(found.periods)}" if found.periods else "")
     yield group(
         scope + (f", with {view.names.covariate_list(found.covariates)} recorded" if found.covariates else ""),
-        f"Used by {'every analysis' if everything else listed(users)}",
+        f"Used by {'every analysis' if everything else listed(f'“{each}”' for each in users)}",
     )
     yield line(Cell("Analysed"), analysed)
     if view.plan.design.is_cohort:
@@ -219,15 +133,17 @@ def _set(view: View, about: str, found: AnalysisSetResult) -> Iterator[Row]:
     if any(flow.outcomes_missing for flow in found.arms.values()):
         yield line(indented("Of whom weighted for or imputed"), lambda flow: brief(flow.outcomes_missing))
     excluded = [
-        {each.reason: each.participants for each in found.arms[arm].excluded} if arm in found.arms else None
+        {exclusion_words(view.names, found, each): each.participants for each in found.arms[arm].excluded}
+        if arm in found.arms
+        else None
         for arm in view.names.groups
     ]
     for reason in dict.fromkeys(reason for counts in excluded for reason in counts or ()):
         yield row(
-            f"Left out: {reason}", *("" if counts is None else brief(counts.get(reason, 0)) for counts in excluded)
+            f"Not analysed: {reason}", *("" if counts is None else brief(counts.get(reason, 0)) for counts in excluded)
         )
     if any(flow.people_with_gaps for flow in found.arms.values()):
         yield line(
-            Cell("People missing from a period that is fitted"),
+            Cell("People missing from a period that is modelled"),
             lambda flow: f"{brief(flow.people_with_gaps)} of {brief(flow.people_eligible)}",
         )

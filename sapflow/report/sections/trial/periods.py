@@ -50,7 +50,7 @@ def _flow_cells(view: View, rows: AnalysisSetResult, flow: ArmFlow) -> list[Cell
         if not each.enrolled:
             cells.append(Cell(ABSENT))
         elif rows.periods and level not in rows.periods:
-            cells.append(Cell(brief(each.enrolled), "not fitted"))
+            cells.append(Cell(brief(each.enrolled), "not modelled"))
         else:
             cells.append(Cell(f"{each.participants:,} of {each.enrolled:,}", counted(each.clusters, "cluster")))
     return cells
@@ -63,7 +63,7 @@ def _flow(names: Names, name: str, about: str, cells: dict[str, list[Cell]]) -> 
         *(Column(opening(names.period(each)), 1, True) for each in period.levels),
     ]
     rows = [row(opening(names.group(each)), *own) for each, own in cells.items()]
-    note = "Participants analysed, of those who have a row in the data for that period; and the clusters analysed."
+    note = "Participants analysed, of those seen in that period; and the clusters analysed."
     yield from in_parts(
         Table(name, f"Flow by {design.randomised_to} and period{about}.", columns, rows, [note]), _PERIODS
     )
@@ -124,13 +124,13 @@ def _outcome_table(names: Names, position: int, scope: Scoped, titles: Sequence[
         Column(f"Period and {names.side}", 2.3),
         *(Column(each, 1.25 if "," in each else 0.95, True) for each in titles),
     ]
-    notes = ["Missing counts the rows that lack the outcome."]
+    notes = ["Missing counts those who were seen and lack the outcome."]
     if levels := names.plan.outcomes[scope.outcome].levels:
         notes.append(f"Levels are numbered from 1 (“{levels[0]}”).")
     if names.plan.outcomes[scope.outcome].time:
         notes.append("The share with an event takes no account of censoring.")
     if names.plan.design.is_cohort:
-        notes.append("A person who has no row in a period is in neither count for it.")
+        notes.append("A person who was not seen in a period is in neither count for it.")
     if names.plan.design.kind.switches:
         notes.append("Conditions can be compared within a period. Across periods, they are confounded with time.")
     return Table(numbered("outcomes", position), caption, columns, rows, notes)
@@ -165,8 +165,8 @@ def correlation_tables(view: View) -> Iterator[Table]:
         rows = [each for correlations in found for each in _correlation_rows(view.names, correlations)]
         methods = listed(dict.fromkeys(each.method for each in found if each.method))
         notes = [
-            f"They are on the outcome’s own scale, unadjusted, from {methods}. A negative variance is taken as 0, and "
-            "a dash marks what cannot be estimated."
+            f"Correlations are on the outcome’s own scale, unadjusted, from {methods}. A negative variance is taken "
+            "as 0, and a dash marks what cannot be estimated."
         ] * bool(methods)
         outcomes = [view.plan.outcomes[each.outcome] for each in found]
         notes += ["For a time to an event, they are of whether an event was seen."] * any(
