@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sapflow.checks.rule import Finding
+from sapflow.planner.specs import TrialSpec
 from sapflow.results.provenance import FileRecord
 from sapflow.results.reporting import Stage
 from sapflow.stats.arrays import Bools, Floats, Ints
@@ -79,3 +80,11 @@ class Trial:
         if self.sequences is not None:
             return self.sequences[self.arm]
         return np.tile(self.arm[:, None], 1 if self.period is None else self.period.max() + 1)
+
+
+def group_names(plan: TrialSpec, trial: Trial) -> tuple[str, ...]:
+    """What clusters were randomised to, in the order of `trial.arm`: the arms, or sequences such as "0011"."""
+    period = plan.design.period
+    if not (plan.design.kind.switches and period and trial.sequences is not None):
+        return plan.arm.names
+    return period.schedule or tuple("".join("." if each < 0 else str(each) for each in row) for row in trial.sequences)

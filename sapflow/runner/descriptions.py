@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sapflow.data.analysis.enrolment import Frequencies, is_clustered
-from sapflow.data.analysis.sides import group_names
-from sapflow.data.trial import CovariateValues, Trial
+from sapflow.data.trial import CovariateValues, Trial, group_names
 from sapflow.planner.alignment.timing import is_characteristic
 from sapflow.planner.graph import nodes
 from sapflow.planner.specs import TrialSpec

@@ -3,8 +3,8 @@
 import math
 from typing import Any, assert_never
 
-from sapflow.data.analysis.sides import group_names
 from sapflow.data.analysis.units import unit_names
+from sapflow.data.trial import group_names
 from sapflow.plan.schema.base import given
 from sapflow.planner.alignment.targets import scale_of
 from sapflow.planner.graph.building import EstimatorNodes, SubgroupNodes

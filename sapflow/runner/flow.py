@@ -10,9 +10,9 @@ from sapflow.data.analysis.cell_tally import CellTally
 from sapflow.data.analysis.cohort import people_in, people_with_gaps
 from sapflow.data.analysis.enrolment import enrolled, is_clustered
 from sapflow.data.analysis.selection import by_cell, incomplete_covariates, must_be_complete, participants_by_row
-from sapflow.data.analysis.sides import group_names, sides_of_arms
+from sapflow.data.analysis.sides import sides_of_arms
 from sapflow.data.analysis.tally import Tally
-from sapflow.data.trial import Trial
+from sapflow.data.trial import Trial, group_names
 from sapflow.planner.arms import Sides
 from sapflow.planner.graph.nodes import AnalysisSet
 from sapflow.planner.specs import TrialSpec

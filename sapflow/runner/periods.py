@@ -7,9 +7,8 @@ from typing import get_args
 import numpy as np
 
 from sapflow.data.analysis.cell_tally import CellTally
-from sapflow.data.analysis.sides import group_names
 from sapflow.data.analysis.variance_rows import levels_of, variance_rows
-from sapflow.data.trial import Trial
+from sapflow.data.trial import Trial, group_names
 from sapflow.errors import FitError, NothingToCompute
 from sapflow.plan.schema.base import given
 from sapflow.planner.arms import side_name

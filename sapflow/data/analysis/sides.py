@@ -9,14 +9,6 @@ from sapflow.stats.arrays import Ints
 from sapflow.stats.cells import CONTROL, INTERVENTION
 
 
-def group_names(plan: TrialSpec, trial: Trial) -> tuple[str, ...]:
-    """What clusters were randomised to, in the order of `trial.arm`: the arms, or sequences such as "0011"."""
-    period = plan.design.period
-    if not (plan.design.kind.switches and period and trial.sequences is not None):
-        return plan.arm.names
-    return period.schedule or tuple("".join("." if each < 0 else str(each) for each in row) for row in trial.sequences)
-
-
 def sides_of_arms(plan: TrialSpec, sides: Sides) -> Ints:
     """(A,) CONTROL or INTERVENTION. An arm that is not compared has a higher number of its own."""
     side = dict.fromkeys(sides.comparator, CONTROL) | dict.fromkeys(sides.intervention, INTERVENTION)

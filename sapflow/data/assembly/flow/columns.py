@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sapflow.data.analysis.sides import group_names
 from sapflow.data.assembly.flow.counting import Fates, Words, no_words, summed
 from sapflow.data.faults import fault, quoted
 from sapflow.data.joining.choosing import people_in
 from sapflow.data.joining.needs import dotted
 from sapflow.data.readers.table import Column, Table
-from sapflow.data.trial import Trial
+from sapflow.data.trial import Trial, group_names
 from sapflow.data.typing.categories import BINARY_WORDS, Typed, found_levels
 from sapflow.data.typing.clusters import Clusters
 from sapflow.data.typing.conditions import Filter

@@ -4,12 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sapflow.data.analysis.cohort import first_rows
-from sapflow.data.analysis.selection import participants_by_row
-from sapflow.data.analysis.sides import group_names
 from sapflow.data.assembly.flow.counting import stage_counts, summed
 from sapflow.data.faults import Faults, fault
-from sapflow.data.trial import Trial
+from sapflow.data.trial import Trial, group_names, participants_in
 from sapflow.plan.schema.reporting import Level, Stated
 from sapflow.planner.resolve import Resolved
 from sapflow.results.reporting import Stage, StageCounts
@@ -41,7 +38,9 @@ def _in_data(trial: Trial, level: Level, arm: int | None) -> int:
     own = np.ones(len(trial.arm), bool) if arm is None else trial.arm == arm
     if level == "clusters":
         return int(own.sum())
-    return int(participants_by_row(trial)[first_rows(trial, own[trial.cluster])].sum())
+    if trial.person is not None:
+        return len(np.unique(trial.person[own[trial.cluster]]))
+    return int(participants_in(trial.outcomes.values(), len(trial.cluster))[own[trial.cluster]].sum())
 
 
 def _counts(stated: Stated) -> StageCounts:
