@@ -79,12 +79,21 @@ def _rows(plan: TrialSpec, estimator: EstimatorSpec) -> Iterator[str]:
 
 def _chance_treated(plan: TrialSpec, sides: Sides) -> Code:
     randomisation = plan.design.randomisation
-    if randomisation.space or randomisation.varies_by_stratum:
-        raise NotExpressed("the script takes no probabilities from an allocation space, or by stratum")
+    if randomisation.space:
+        raise NotExpressed("the script takes no probabilities from an allocation space")
+    if isinstance(stated := randomisation.probability, dict) and randomisation.varies_by_stratum:
+        others = len(plan.arm.names) - 1
+        chances = {name: _chance(plan, sides, [1 - others * each, *[each] * others]) for name, each in stated.items()}
+        return call("by_stratum", Code("rows"), randomisation.strata, chances)
     if not (randomisation.ratio or randomisation.probability or randomisation.scheme == "matched_pairs"):
         return Code("share_treated(rows)")
-    comparator, intervention = (sum(planned_shares(plan.design)[name] for name in side) for side in sides.both)
-    return literal(round(intervention / (comparator + intervention), 15))
+    return literal(_chance(plan, sides, list(planned_shares(plan.design).values())))
+
+
+def _chance(plan: TrialSpec, sides: Sides, shares: list[float]) -> float:
+    """Of the intervention, for a cluster on one of the two sides, from the share of each arm."""
+    comparator, intervention = (sum(shares[plan.arm.names.index(name)] for name in side) for side in sides.both)
+    return round(intervention / (comparator + intervention), 15)
 
 
 def _effect(plan: TrialSpec, estimator: EstimatorSpec) -> Code:

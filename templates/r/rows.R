@@ -122,3 +122,11 @@ share_treated <- function(rows) {
   if (any(share %in% 0:1)) stop("A stratum has only one arm left")
   share
 }
+
+# The value that the plan states for each row's stratum, whose name is its levels joined by "/".
+by_stratum <- function(rows, strata, stated) {
+  names <- do.call(paste, c(unname(variables[match(rows$cluster, trial$cluster), strata, drop = FALSE]), sep = "/"))
+  at <- position(names, names(stated))
+  if (anyNA(at)) stop("The plan has no probability for the stratum ", names[is.na(at)][1])
+  unlist(stated, use.names = FALSE)[at]
+}
