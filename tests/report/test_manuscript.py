@@ -11,6 +11,7 @@ from sapflow.checks.review import review
 from sapflow.planner.resolve import read_plan
 from sapflow.report.content import Column, Figure, Heading, Paragraph, Table, row
 from sapflow.report.document import document_page
+from sapflow.report.figures.drawing import Series, as_svg
 from sapflow.report.figures.text import text_width
 from sapflow.report.legible import legible
 from sapflow.report.report import report_page
@@ -172,6 +173,12 @@ def test_many_arms_turn_the_page_and_no_number_wraps(seven):
     runs = next(each.runs for each in page.sections if each.name == "participants")
     assert any(landscape and baseline in blocks for landscape, blocks in runs)
     assert not any(isinstance(blocks[-1], Heading) for _, blocks in runs)
+
+
+def test_a_figure_keeps_an_arms_whole_label_and_seven_arms_have_their_own_markers(seven):
+    figure = [each for each in report_page(seven[2]).blocks(Figure) if each.name.startswith("weightings")][-1]
+    assert "…" not in as_svg(figure.drawing).decode()
+    assert len({Series.nth(position, "").marker for position in range(7)}) == 7
 
 
 def test_estimands_that_differ_only_in_the_arm_share_a_row(seven):

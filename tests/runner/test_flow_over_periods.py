@@ -50,6 +50,9 @@ def test_a_cohort_counts_each_person_once(tmp_path):
     assert cells(blocks(results, Table)["baseline-participants"])["Participants enrolled"][-1] == str(
         data.person.nunique()
     )
+    people = {arm: {"completed": rows.person.nunique()} for arm, rows in data.groupby("arm")}
+    stated = results_of(tmp_path, data, **plan | {"flow": {"stated": {"participants": {"follow_up": people}}}})
+    assert stated.flow[0].overall.total == data.person.nunique()
     assert f"Completed (n\xa0=\xa0{results.flow[0].arms['new'].continuing})" in blocks(results, Figure)["flow"].alt
     with pytest.raises(sapflow.DataError, match="one status for each"):
         results_of(tmp_path, data.fillna({"end": "stayed"}), **plan)

@@ -25,7 +25,7 @@ BAND = "#edf2f7"
 BLUE, ORANGE, GREEN, AMBER, RED = "#1f5c99", "#c8650f", "#1b6e45", "#8f5c00", "#b3231b"
 
 _COLOURS = (BLUE, ORANGE, GREEN, "#7d4a9e", RED, MUTED, "#0f8b99", "#b5458c")
-_MARKERS = "o^sDX"
+_MARKERS = "o^sDXvP"
 _LINES = ("solid", "dashed", "dotted", "dashdot")
 _KEY_HEIGHT, _MARK_HEIGHT = 12, 18
 _STYLE: dict[str, Any] = {

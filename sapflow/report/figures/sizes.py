@@ -8,7 +8,7 @@ import numpy as np
 from sapflow.report.content import Figure
 from sapflow.report.figures.axes import REFERENCE, ROUND_STEPS, histogram, ticks, titles
 from sapflow.report.figures.drawing import INK, RED, WHITE, Drawing, Series
-from sapflow.report.figures.text import shortened
+from sapflow.report.figures.text import wrap
 from sapflow.report.numbers import brief, counted, fixed, listed
 from sapflow.report.prose.names import capital, opening
 from sapflow.report.view import View, observed
@@ -120,6 +120,9 @@ def bubble_figure(view: View, name: str, rows: AnalysisSetResult) -> Figure:
     area = min(_LARGEST_BUBBLE**2 / largest, _WHOLE_ARM**2)
     means = {(average, arm): observed(rows.arms[arm], average) for average in _AVERAGES for arm in arms}
 
+    labels = [wrap(each.label, 200 / len(arms), most=2) for each in arms.values()]
+    drop = 14 + 10 * max(map(len, labels))  # points, to the number below them
+
     def paint(figure: "Canvas") -> None:
         for axes, average in zip(figure.subplots(1, 2, sharey=True), _AVERAGES, strict=True):
             for place, (arm, series) in enumerate(arms.items()):
@@ -127,9 +130,13 @@ def bubble_figure(view: View, name: str, rows: AnalysisSetResult) -> Figure:
                 bubbles.set_rasterized(len(rows.clusters) > _MANY)
                 if (mean := means[average, arm]) is not None:
                     axes.plot([place - 0.45, place + 0.45], [mean, mean], color=INK)
-                    below = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points", "xytext": (0, -24)}
+                    below = {
+                        "xycoords": axes.get_xaxis_transform(),
+                        "textcoords": "offset points",
+                        "xytext": (0, -drop),
+                    }
                     axes.annotate(view.mean(rows.outcome, mean), (place, 0), ha="center", weight="bold", **below)
-            axes.set_xticks(range(len(arms)), [shortened(each.label, 88) for each in arms.values()])
+            axes.set_xticks(range(len(arms)), ["\n".join(each) for each in labels])
             axes.set(xlim=(-0.5, len(arms) - 0.5), ymargin=0.12)
             ticks(axes.yaxis, factor=view.factor(rows.outcome))
             titles(axes, f"{capital(average)}-average weighting", y=_mean_title(view, rows) * (average == _AVERAGES[0]))

@@ -61,7 +61,10 @@ def _second_scales(w: Writer, main: list[str]) -> Iterator[str]:
 
     for (measure, how), alike in grouped(asking, words):
         about = estimands_named(w.names, dict.fromkeys(w.plan.estimators[each].estimand for each in alike))
-        yield f"For {about}, the {measure} {w.was} also estimated, {how}, with an interval and no further test."
+        yield (
+            f"For {about}, the {measure} {w.tense('will also be', 'was also')} estimated, {how}, with an interval and "
+            "no further test."
+        )
 
 
 def _others(w: Writer, names: list[str], how: How) -> Iterator[str]:

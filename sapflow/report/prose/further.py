@@ -180,6 +180,6 @@ def companions(w: Writer, added: Mapping[str, object]) -> Iterator[Paragraph]:
     if added:
         yield Paragraph(
             f"Where possible, an estimator that is not aligned with its estimand {w.was} accompanied by the "
-            "nearest one that is, or that assumes only what the estimand itself needs. These companions are added by "
-            f"sapflow and are not pre-specified analyses.{'' if w.names.one_arm_clustered else gap}"
+            "nearest one that is, or that assumes only what the estimand itself needs. These companions, which sapflow "
+            f"adds, are not pre-specified analyses.{'' if w.names.one_arm_clustered else gap}"
         )

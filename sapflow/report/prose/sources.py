@@ -6,6 +6,7 @@ from sapflow.plan.schema.sources import Join
 from sapflow.report.content import Paragraph
 from sapflow.report.numbers import counted, listed
 from sapflow.report.prose.conditions import conditions_words, values_words
+from sapflow.report.prose.mentions import grouped
 from sapflow.report.prose.writer import Writer
 from sapflow.results.provenance import FileRecord
 
@@ -50,14 +51,14 @@ def files(w: Writer) -> Iterator[Paragraph]:
             f"The trial’s records will be those for which {conditions_words(w.names, data.where)}. The others will be "
             "counted, and take no part in any analysis."
         )
-    for number, join in enumerate(data.join, 1):
-        yield Paragraph(_join(w, number, join))
+    for how, alike in grouped(enumerate(data.join, 1), lambda each: _join(w, each[1])):
+        yield Paragraph(f"Further table{'s' * (len(alike) > 1)} {listed(str(number) for number, _ in alike)} {how}")
     if data.join:
         yield Paragraph("A record without a match will be kept and counted. A repeated key will stop the analysis.")
 
 
-def _join(w: Writer, number: int, join: Join) -> str:
-    words = f"Further table {number} will be linked to the records by {values_words(join.by, 'and')}"
+def _join(w: Writer, join: Join) -> str:
+    words = f"will be linked to the records by {values_words(join.by, 'and')}"
     if join.where:
         words += f", using its rows for which {conditions_words(w.names, join.where)}"
     if join.columns:

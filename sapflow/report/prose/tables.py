@@ -8,10 +8,10 @@ from sapflow.report.numbers import listed
 from sapflow.report.prose.writer import Writer
 
 _STAGES: dict[StageName, str] = {
-    "screening": "the screening",
-    "recruitment": "the recruitment",
-    "intervention": "the receipt of the intervention",
-    "follow_up": "the follow-up",
+    "screening": "were screened",
+    "recruitment": "were recruited",
+    "intervention": "received the intervention",
+    "follow_up": "completed follow-up",
 }
 
 
@@ -22,8 +22,13 @@ def uptake(w: Writer) -> Iterator[Paragraph]:
 
 
 def stated_counts(w: Writer) -> Iterator[Paragraph]:
-    if stated := [f"{_STAGES[stage]} of {level}" for level, stage, _ in w.plan.flow.from_counts()]:
-        yield Paragraph(f"The numbers for {listed(stated)} were supplied as totals, and checked against the data.")
+    if stated := [
+        f"{level} {'that' if level == 'clusters' else 'who'} {_STAGES[stage]}"
+        for level, stage, _ in w.plan.flow.from_counts()
+    ]:
+        yield Paragraph(
+            f"The numbers of {', and of '.join(stated)} were supplied as totals, and checked against the data."
+        )
 
 
 def harms(w: Writer) -> Iterator[Paragraph]:

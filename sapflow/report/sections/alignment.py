@@ -52,7 +52,11 @@ def planned_alignment(names: Names) -> Iterator[Block]:
             judged = planned(names.plan, name)
             cells = capital(judged.target), verdict_cell(judged.alignment)
             rows.append(
-                row(names.analysis(name), *cells, remark=_assumes(names, judged, missing=names.plan.design.is_cohort))
+                row(
+                    names.among_its_own(name),
+                    *cells,
+                    remark=_assumes(names, judged, missing=names.plan.design.is_cohort),
+                )
             )
     if rows:
         columns = [Column("Estimator", 2.3), Column("What it targets", 5.5), _VERDICT]

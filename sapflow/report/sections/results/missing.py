@@ -26,7 +26,7 @@ def missing_blocks(view: View) -> Iterator[Block]:
     if handled:
         rows = [
             row(
-                view.names.analysis(name),
+                view.names.among_its_own(name),
                 estimate_cell(result, view.precision_of(result)),
                 _handling(view, result, found),
                 remark=f"{view.names.effect_heading(view.estimand(result), result.scale)} for "
@@ -77,8 +77,8 @@ def _tipping(view: View, key: str, name: str, result: EstimateResult, found: Mis
     unit = "units of the outcome’s logarithm" if view.estimand(result).measure.of_logarithms else unit
     verdict = _tipping_words(view, result, found)
     caption = (
-        f"Tipping-point analysis of “{view.names.analysis(name)}”: the outcomes imputed in the intervention arm are "
-        f"shifted, in {unit}."
+        f"Tipping-point analysis of {view.names.scope(view.estimand(result))}, by “{view.names.among_its_own(name)}”: "
+        f"the outcomes imputed in the intervention arm are shifted, in {unit}."
     )
     rows = [
         row(stated(each.delta), *view.effect_cells(each, view.precision_of(result)), _concluded(each))
