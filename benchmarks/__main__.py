@@ -14,6 +14,7 @@ MODULES = (
     "many_clusters",
     "many_pairs",
     "many_rows",
+    "distributions",
     "joins",
     "refits",
     "survival_and_ordinal",

@@ -2,16 +2,13 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.many_rows import peak_bytes
-from benchmarks.measure import Row, at_most, timed_in_turn
+from benchmarks.growth import measured, peak_bytes
+from benchmarks.measure import Row, timed_in_turn
 from sapflow.data.loading import load_trial
 from sapflow.planner.resolve import resolve
 
@@ -34,11 +31,8 @@ def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folders = [_write_files(Path(name, str(rows)), rows) for rows in _SIZES]
         for words, key in _KEYS.items():
-            with ProcessPoolExecutor(1, get_context("spawn")) as process:  # A new process has its own peak of memory.
-                small, large, gigabytes = process.submit(_measure, folders, key).result()
-            row = at_most(f"Read and join 1,000,000 rows to 100,000, by {words}", large, "a tenth", small, 12)
-            result, target = f"{row.result}; {gigabytes:.2f} GB", f"{row.target}; 2 GB"
-            yield replace(row, result=result, target=target, met=row.met and gigabytes < 2)
+            work = f"Read and join 1,000,000 rows to 100,000, by {words}"
+            yield measured(work, "a tenth", partial(_measure, folders, key))
 
 
 def _write_files(folder: Path, rows: int) -> Path:
@@ -57,10 +51,10 @@ def _write_files(folder: Path, rows: int) -> Path:
     return folder
 
 
-def _measure(folders: list[Path], key: str) -> tuple[float, float, float]:
+def _measure(folders: list[Path], key: str) -> tuple[float, float, int]:
     def loading(folder: Path) -> Callable[[], object]:
         return partial(load_trial, resolve(_PLAN.replace("KEY", key).encode(), folder / "plan.yaml"))
 
     small, large = map(loading, folders)
     small()  # Imports are not part of either.
-    return *timed_in_turn(small, large), peak_bytes() / 1e9
+    return *timed_in_turn(small, large), peak_bytes()

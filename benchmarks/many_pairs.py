@@ -2,14 +2,13 @@
 
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from multiprocessing import get_context
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import sapflow
-from benchmarks.many_rows import peak_bytes
+from benchmarks.growth import apart, peak_bytes
 from benchmarks.measure import Row, at_most, timed
 from benchmarks.trials import as_frame, simulate
 
@@ -42,8 +41,7 @@ def run() -> Iterator[Row]:
 
 
 def _apart(kind: Kind, pairs: int) -> tuple[float, int]:
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:  # A new process has its own peak of memory.
-        return process.submit(_measure, kind, pairs).result()
+    return apart(partial(_measure, kind, pairs))
 
 
 def _measure(kind: Kind, pairs: int) -> tuple[float, int]:

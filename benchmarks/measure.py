@@ -85,7 +85,7 @@ def timed(work: Callable[[], T], budget: float = 2.0) -> tuple[float, T]:
 def timed_in_turn(first: Callable[[], object], second: Callable[[], object]) -> tuple[float, float]:
     """Median CPU times over alternating rounds, so that a change in the machine's load falls on both alike."""
     start, rounds = time.process_time(), []
-    while time.process_time() - start < 6:
+    while time.process_time() - start < 4:
         rounds.append((timed(first, 0.2)[0], timed(second, 0.2)[0]))
     firsts, seconds = zip(*rounds, strict=True)
     return median(firsts), median(seconds)

@@ -1,16 +1,14 @@
 """The models with several levels, against R and statsmodels, and from 100,000 rows to 1,000,000."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
-from multiprocessing import get_context
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchmarks.many_rows import peak_bytes
-from benchmarks.measure import Row, at_most, faster, run_r, timed, timed_in_turn
+from benchmarks.growth import with_rows
+from benchmarks.measure import Row, faster, run_r, timed
 from benchmarks.trials import gap
 from sapflow.stats.cells import Cells, Units
 from sapflow.stats.design_matrix import Column, DesignMatrix
@@ -58,7 +56,8 @@ def run() -> Iterator[Row]:
     yield faster("MMRM; 40 clusters, 2,000 people, 4 visits", seconds, "`lme`", theirs["seconds"], 20, worst, 2e-3)
 
     yield _against_statsmodels(wedge("identity", 500, 6, 100_000))
-    yield from map(growth, METHODS)
+    for name, (link, cohort, analyse) in METHODS.items():
+        yield with_rows(f"One fit over 4 periods, {name}", partial(wedge, link, 100, 4, cohort=cohort), analyse)
 
 
 def wedge(link: Link, clusters: int, periods: int, size: int, cohort: bool = False) -> Rows:
@@ -112,6 +111,10 @@ def standardised(rows: Sample, link: Link) -> np.ndarray:
     return np.append(effect.value, effect.replicates)
 
 
+def linear_standardised(rows: Rows) -> np.ndarray:
+    return standardised(as_sample(rows, "identity"), "identity")
+
+
 def linear(rows: Rows, random: tuple[str, ...], unstructured: bool = False) -> Estimate:
     fit = fit_linear(replace(rows), random, unstructured)
     df = satterthwaite_df(fit, np.eye(rows.design.shape[1])[1])
@@ -138,28 +141,10 @@ METHODS: dict[str, tuple[Link, bool, Callable[[Rows], object]]] = {
     "MMRM": ("identity", True, partial(linear, random=("cluster",), unstructured=True)),
     "logistic mixed": ("logit", False, partial(logistic, random=CELLS)),
     "logistic mixed, cohort": ("logit", True, partial(logistic, random=(*CELLS, "participant"))),
-    "standardisation and its refits": (
-        "identity",
-        False,
-        lambda rows: standardised(as_sample(rows, "identity"), "identity"),
-    ),
+    "standardisation and its refits": ("identity", False, linear_standardised),
     "linear nested GEE": ("identity", False, partial(nested_gee, link="identity")),
     "logistic nested GEE, cohort": ("logit", True, partial(nested_gee, link="logit")),
 }
-
-
-def growth(name: str) -> Row:
-    with ProcessPoolExecutor(1, get_context("spawn")) as process:  # A new process has its own peak of memory.
-        small, large, gigabytes = process.submit(_measure, name).result()
-    row = at_most(f"One fit over 4 periods, {name}; 1,000,000 rows", large, "100,000 rows", small, 12)
-    result, target = f"{row.result}; {gigabytes:.2f} GB", f"{row.target}; 2 GB"
-    return replace(row, result=result, target=target, met=row.met and gigabytes < 2)
-
-
-def _measure(name: str) -> tuple[float, float, float]:
-    link, cohort, analyse = METHODS[name]
-    small, large = timed_in_turn(*(partial(analyse, wedge(link, 100, 4, size, cohort)) for size in (10**5, 10**6)))
-    return small, large, peak_bytes() / 1e9
 
 
 def _against_statsmodels(rows: Rows) -> Row:

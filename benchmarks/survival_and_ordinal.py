@@ -1,16 +1,14 @@
 """Time-to-event and ordinal methods: their jackknives against loops in R, and their growth to 1,000,000 rows."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from multiprocessing import get_context
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.many_rows import peak_bytes
-from benchmarks.measure import Row, at_most, faster, run_r, timed, timed_in_turn
+from benchmarks.growth import with_rows
+from benchmarks.measure import Row, faster, run_r, timed
 from benchmarks.trials import gap
 from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.inference.intervals import jackknife_estimate
@@ -66,6 +64,14 @@ def restricted_mean(trial: Trial) -> Estimate:
     )
 
 
+def shared_frailty(trial: Trial) -> object:
+    return frailty.fit(trial.design, Times(trial.time, trial.event))
+
+
+def mixed_odds(trial: Trial) -> object:
+    return random_intercept.fit(trial.design, trial.level)
+
+
 def wins(trial: Trial, outcome: str) -> Estimate:
     inputs = trial.arms, getattr(trial, outcome)
     return jackknife_estimate(win_odds.compare(*inputs).effect, win_odds.compare_without(*inputs, UNITS))
@@ -73,10 +79,10 @@ def wins(trial: Trial, outcome: str) -> Estimate:
 
 METHODS: dict[str, Callable[[Trial], object]] = {
     "Cox with jackknife": cox_jackknife,
-    "Shared frailty": lambda trial: frailty.fit(trial.design, Times(trial.time, trial.event)),
+    "Shared frailty": shared_frailty,
     "Restricted mean with jackknife": restricted_mean,
     "Proportional odds with jackknife": odds_jackknife,
-    "Proportional odds with a random intercept": lambda trial: random_intercept.fit(trial.design, trial.level),
+    "Proportional odds with a random intercept": mixed_odds,
     "Win odds of five levels with jackknife": partial(wins, outcome="level"),
     "Win odds of a measurement with jackknife": partial(wins, outcome="score"),
 }
@@ -84,12 +90,8 @@ METHODS: dict[str, Callable[[Trial], object]] = {
 
 def run() -> Iterator[Row]:
     yield from _against_r()
-    for name in METHODS:
-        with ProcessPoolExecutor(1, get_context("spawn")) as process:  # A new process has its own peak of memory.
-            small, large, gigabytes = process.submit(_growth, name).result()
-        row = at_most(f"{name}; 1,000,000 rows", large, "100,000 rows", small, 15)
-        result, target = f"{row.result}; {gigabytes:.2f} GB", f"{row.target}; 2 GB"
-        yield replace(row, result=result, target=target, met=row.met and gigabytes < 2)
+    for name, analyse in METHODS.items():
+        yield with_rows(name, simulate, analyse, target=15)
 
 
 def _against_r() -> Iterator[Row]:
@@ -106,9 +108,3 @@ def _against_r() -> Iterator[Row]:
         yield faster(
             work, seconds, f"`{function}`", theirs["seconds"], target, gap(ours, theirs["estimate"], theirs["se"]), 1e-5
         )
-
-
-def _growth(name: str) -> tuple[float, float, float]:
-    METHODS[name](simulate(2000))  # Imports are not timed.
-    small, large = timed_in_turn(*(partial(METHODS[name], simulate(rows)) for rows in (10**5, 10**6)))
-    return small, large, peak_bytes() / 1e9

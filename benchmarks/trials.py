@@ -48,6 +48,10 @@ def coefficient(sample: Sample, model: Model, choice: str, df: str = "between_wi
     return variance.estimate(sample, fitting.fit(sample, model), ARM_EFFECT, choice, df, np.arange(sample.clusters))
 
 
+def usual_coefficient(sample: Sample, model: Model) -> Estimate:
+    return coefficient(sample, model, "model" if model.method == "mixed" else "mancl_derouen")
+
+
 def standardised(sample: Sample, model: Model, marginalise: str = "quadrature") -> list[Estimate]:
     """The participant-average and cluster-average effects, with contextual terms and the jackknife."""
     sample = replace(sample) if model.method == "cluster_summary" else with_context(replace(sample))

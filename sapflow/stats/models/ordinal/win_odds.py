@@ -5,8 +5,10 @@ log(p / (1 - p)). No pair is formed: with the rows sorted, the weight that a row
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
@@ -60,11 +62,16 @@ def _order(outcome: Floats | Ints) -> Ints:
 
 
 def _in_order(arms: Arms, outcome: Floats | Ints, order: Ints) -> tuple[Arms, Ints]:
-    """The rows from the lowest outcome to the highest, and the rank of each among the distinct outcomes."""
-    return Arms(arms.treated[order].astype(bool), arms.cluster[order], arms.weight[order]), _ranks(outcome[order])
+    """The rows from the lowest outcome to the highest, and the rank of each among the distinct outcomes.
+
+    Reading a long array out of order is slow once it outgrows the processor's cache, so that is kept to a minimum.
+    """
+    cluster = arms.cluster.astype(np.min_scalar_type(arms.cluster.max()))[order].astype(np.intp)
+    weight = arms.weight[order] if np.ptp(arms.weight) else arms.weight
+    return Arms(arms.treated[order].astype(bool), cluster, weight), _ranks(np.sort(outcome))
 
 
-def _ranks(ordered: Floats | Ints) -> Ints:
+def _ranks(ordered: NDArray[Any]) -> Ints:
     return np.concatenate(([0], np.cumsum(ordered[1:] != ordered[:-1])))
 
 
