@@ -7,23 +7,26 @@ sums at the full fit, so neither needs a pass. Later steps use the rows, or in l
 Each short cut returns None for a batch that it cannot vouch for, and the usual route then takes over.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from sapflow.errors import FitError
 from sapflow.stats.arrays import Floats, Ints
+from sapflow.stats.models import quadrature
 from sapflow.stats.models.gee_correlation import MomentEstimator, shrinkage
 from sapflow.stats.models.gee_solver import TOLERANCE, ClusterSums, CondensedSums, broyden, pass_over_rows, step_from
-from sapflow.stats.models.quadrature import log_likelihood
 from sapflow.stats.numerics.condensed import Condensed
 from sapflow.stats.numerics.downdating import Downdated
 from sapflow.stats.numerics.moments import any_singular
-from sapflow.stats.numerics.newton import Expansion, maximise
+from sapflow.stats.numerics.newton import LAST_STEP, Expansion, maximise
 from sapflow.stats.numerics.slabs import FitRows, Slabs
 from sapflow.vocabulary.families import Family
 
 _NUDGE = 1e-6  # of a working coefficient, for a finite difference
 _PASSES = 8
 _LEFT = 1e-11  # the error that may remain in a working coefficient
+_MANY = 200  # clusters, among which one moves the fit so little that its second-order step is all but exact
 _MOST_COLUMNS = 40  # The GEE keeps 2 p^2 numbers for each cluster.
 
 
@@ -49,17 +52,22 @@ class Ceiling:
 
 
 class NearbyMixed:
-    """Newton's method from the parameters of the `full` fit, and from its modes."""
+    """Newton's method from the parameters of the `full` fit, and from its modes.
+
+    That takes two or three passes over the rows. Among many clusters, one pass for the score alone usually does.
+    """
 
     def __init__(self, independence: Downdated, near: FitRows, family: Family, points: int, full: Floats) -> None:
         self.rows, self.family, self.points, self.full = near, family, points, full
         self.ceiling, self.modes = Ceiling(independence), np.zeros((1, len(independence.weights)))
-        log_likelihood(
+        quadrature.log_likelihood(
             independence.rows, family, 1, full[None], np.ones_like(self.modes), self.modes
         )  # finds the modes
 
         def objective(rows: Slabs, parameters: Floats, kept: Floats) -> Expansion:
-            return log_likelihood(rows, family, points, parameters, kept, self.modes.repeat(len(kept), axis=0))
+            return quadrature.log_likelihood(
+                rows, family, points, parameters, kept, self.modes.repeat(len(kept), axis=0)
+            )
 
         self.likelihood = Downdated(objective, independence.rows, full, independence.weights)
 
@@ -71,18 +79,42 @@ class NearbyMixed:
         at_start = self.likelihood.without(kept)
         if (at_start[0] <= ceiling).any():
             return None
+        try:
+            start = np.tile(self.full, (len(kept), 1))
+            if kept.shape[1] < max(_MANY, 4 * len(self.full)) or any_singular(at_start[2]):
+                return self._search(start, kept, at_start)
+            found, left = map(np.array, zip(*map(self._second_order, kept, *at_start[1:]), strict=True))
+            if (far := np.flatnonzero(~(left < LAST_STEP))).size:
+                found[far] = self._search(start[far], kept[far], (at_start[0][far], at_start[1][far], at_start[2][far]))
+            return found
+        except (FitError, np.linalg.LinAlgError):
+            return None
+
+    def _second_order(self, kept: Floats, gradient: Floats, information: Floats) -> tuple[Floats, float]:
+        """Halley's step, corrected by the score that the rows give at its end, and the length of that correction."""
+        change = self._information_slopes @ step_from(information[None], gradient[None])[0]
+        point = self.full + step_from((information + change / 2)[None], gradient[None])[0]
+        remaining = quadrature.score(self.rows, self.family, self.points, point, kept, self.modes[0])
+        correction = np.linalg.solve(information + change, remaining)
+        return point + correction, float(np.abs(correction).max())
+
+    @cached_property
+    def _information_slopes(self) -> Floats:
+        """(d, d, d) of all the clusters, by finite differences."""
+        objective, rows, everyone = self.likelihood.objective, self.likelihood.rows, np.ones_like(self.modes)
+        nudged = [objective(rows, point[None], everyone)[2][0] for point in self.full + _NUDGE * np.eye(len(self.full))]
+        return np.asarray((np.array(nudged) - self.likelihood.whole[2]) / _NUDGE)
+
+    def _search(self, start: Floats, kept: Floats, at_start: Expansion) -> Floats:
         modes = self.modes.repeat(len(kept), axis=0)
 
         def expand(parameters: Floats, fits: Ints) -> Expansion:
             latest = modes[fits]
-            expansion = log_likelihood(self.rows, self.family, self.points, parameters, kept[fits], latest)
+            expansion = quadrature.log_likelihood(self.rows, self.family, self.points, parameters, kept[fits], latest)
             modes[fits] = latest
             return expansion
 
-        try:
-            return maximise(expand, np.tile(self.full, (len(kept), 1)), at_start=at_start)[0]
-        except FitError:
-            return None
+        return maximise(expand, start, at_start=at_start)[0]
 
 
 class NearbyGee:

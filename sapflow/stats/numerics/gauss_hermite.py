@@ -85,5 +85,5 @@ class Integral:
         by_slope = ((shares * h_slope).sum(axis=0) + by_k * s**3 * c_slope) / k
         self.by_r, self.by_c = s * by_slope, s**2 * by_k
 
-        with_nodes_still = (shares * v * r_at_nodes).sum()
-        self.slope_in_s = with_nodes_still + by_slope @ (r - s * c * v0) + by_k @ (2 * s * c + s**2 * c_slope * v0)
+        with_nodes_still = (shares * v * r_at_nodes).sum(axis=0)
+        self.slopes_in_s = with_nodes_still + by_slope * (r - s * c * v0) + by_k * (2 * s * c + s**2 * c_slope * v0)

@@ -13,7 +13,7 @@ from sapflow.stats.numerics.moments import SINGULAR
 
 Expansion = tuple[Floats, Floats, Floats]  # (B,) objective, (B, d) gradient, (B, d, d) minus the Hessian
 
-_LAST_STEP = 1e-6  # It is taken, and leaves an error of about its square.
+LAST_STEP = 1e-6  # It is taken, and leaves an error of about its square.
 _LAST_GAIN = 1e-10  # The same, in the objective, where the parameters need not settle.
 _ROUNDING = 1e-11  # of the objective
 _EVALUATIONS = 150
@@ -72,7 +72,7 @@ def maximise(
         length, reach = np.abs(newton).max(axis=1), np.maximum(2, np.abs(point[moved]).max(axis=1))
         step[moved] = newton / np.maximum(1, length / reach)[:, None]
 
-        settled = np.vecdot(slope[moved], newton) < _LAST_GAIN if may_be_infinite else length < _LAST_STEP
+        settled = np.vecdot(slope[moved], newton) < _LAST_GAIN if may_be_infinite else length < LAST_STEP
         active = np.concatenate((halved, moved[~settled]))
         if not len(active):
             return point + step, best

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sapflow.stats.models import fitting, iee, refitting
+from sapflow.stats.models import fitting, generalised_mixed, iee, refitting
 from sapflow.stats.models.nearby import Ceiling, NearbyGee, NearbyMixed
 from sapflow.stats.numerics.omission import Omission
 from tests.stats.making import build, model_of
@@ -56,6 +56,24 @@ def test_the_short_cut_is_taken_and_equals_fits_from_scratch(model, units, monke
     answered = watched(monkeypatch, NearbyGee if model.method == "gee" else NearbyMixed)
     assert_equal_to_fits_from_scratch(simulated(model.link), model, units)
     assert set(answered) == {True}
+
+
+@pytest.mark.parametrize(("link", "points"), [("logit", 7), ("log", 1)])
+def test_among_many_clusters_most_refits_need_no_search_and_all_equal_one(link, points, monkeypatch):
+    rng, cluster, units = np.random.default_rng(2), np.arange(300).repeat(6), np.arange(300)
+    age = rng.standard_normal(len(cluster))
+    eta = 0.3 * age + rng.standard_normal(300)[cluster]
+    y = rng.logistic(size=len(eta)) < eta if link == "logit" else rng.poisson(np.exp(eta))
+    sample = build(cluster, y, "binary" if link == "logit" else "count", age=age)
+    fit, some = fitting.fit(sample, model_of("mixed", link, quadrature_points=points)), Omission.of_units(units)[:40]
+    searched, search = [], NearbyMixed._search
+    monkeypatch.setattr(NearbyMixed, "_search", lambda *given: searched.extend(given[1]) or search(*given))
+    quick = generalised_mixed.refit(sample, fit, some)
+    assert len(searched) < 20
+    monkeypatch.setattr(NearbyMixed, "refits", lambda *_: None)
+    usual = generalised_mixed.refit(sample, fit, some)
+    assert_allclose(quick.coefficients, usual.coefficients, rtol=0, atol=1e-9)
+    assert_allclose(quick.variances["cluster"], usual.variances["cluster"], rtol=0, atol=1e-9)
 
 
 def test_refits_with_a_variance_of_zero_take_the_usual_route(monkeypatch):

@@ -53,7 +53,7 @@ class Quadrature:
 
         in_coefficients = slope(scores, -mode.curvature, mode.skew) @ clusters.z
         in_dispersion = slope(nodes.value_in_k, mode.score_in_k, mode.curvature_in_k).sum()
-        return integral.value, np.append(in_coefficients, [integral.slope_in_s / (2 * s), in_dispersion])
+        return integral.value, np.append(in_coefficients, [integral.slopes_in_s.sum() / (2 * s), in_dispersion])
 
 
 class _Clusters:

@@ -76,7 +76,8 @@ class IntegratedLikelihood:
         in_upper = by_bend * bend_above + by_twist * twist_above + np.einsum("qn,qn->n", row_shares, at_nodes.above)
         in_lower = by_bend * bend_below + by_twist * twist_below - np.einsum("qn,qn->n", row_shares, at_nodes.below)
         in_cuts = np.bincount(block.level, in_lower, len(cuts)) + np.bincount(block.level + 1, in_upper, len(cuts))
-        return integral.value, np.concatenate((-block.z @ (in_lower + in_upper), in_cuts[1:-1], [integral.slope_in_s]))
+        in_coefficients = -block.z @ (in_lower + in_upper)
+        return integral.value, np.concatenate((in_coefficients, in_cuts[1:-1], [integral.slopes_in_s.sum()]))
 
 
 def _tails(block: _Block, lower: Floats, upper: Floats, intercepts: Floats) -> Tails:

@@ -19,6 +19,7 @@ import numpy as np
 from sapflow.stats.arrays import Floats
 from sapflow.stats.models.quadrature.hessian import hessian
 from sapflow.stats.models.quadrature.nodes import at_mode, at_nodes, find_modes
+from sapflow.stats.numerics import families, gauss_hermite
 from sapflow.stats.numerics.newton import Expansion
 from sapflow.stats.numerics.slabs import FitRows
 from sapflow.vocabulary.families import Family
@@ -40,3 +41,26 @@ def log_likelihood(
         gradient += (keep[:, None] @ nodes.gradient)[:, 0]
         information -= hessian(slab, mode, nodes, keep)
     return value, gradient, information
+
+
+def score(rows: FitRows, family: Family, points: int, parameters: Floats, kept: Floats, modes: Floats) -> Floats:
+    """(d,) the gradient alone, for one fit, which is much less work. The search for the modes starts from `modes`."""
+    working, s, gradient = parameters[:-1], float(parameters[-1]), np.zeros_like(parameters)
+    for slab, eta in rows.at(working[None]):
+        keep, events = kept[slab.clusters], slab.events[:, 0]
+        (v0,) = find_modes(slab, family, eta, parameters[None, -1:], modes[None, slab.clusters])
+        b1, b2 = families.mean_and_variance(family, eta + slab.spread(s * v0))
+        b3 = families.higher_derivatives(family, b1, b2)[0]
+        (expected,), (c,), (c_slope,) = map(slab.sums, (b1, b2, b3))
+
+        u = s * gauss_hermite.nodes(points, s, v0, c)
+        predictor = eta[:, None] + slab.spread(u)  # (1, Q, n)
+        mean, variance = families.mean_and_variance(family, predictor)
+        values = events * u - slab.sums(families.cumulant(family, predictor, mean, variance))[0]  # less a constant
+        integral = gauss_hermite.Integral(s, v0, (events - expected, c, c_slope), (values, events - slab.sums(mean)[0]))
+
+        by_row = slab.spread(integral.by_c) * b3 - slab.spread(integral.by_r) * b2
+        by_row -= np.einsum("qn,qn->n", slab.spread(integral.shares), mean[0])
+        gradient[:-1] += keep @ slab.events + slab.total_z(slab.spread(keep) * by_row)[0]
+        gradient[-1] += keep @ integral.slopes_in_s
+    return gradient
