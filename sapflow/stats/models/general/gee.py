@@ -17,7 +17,7 @@ from sapflow.stats.models.gee_correlation import not_converged
 from sapflow.stats.models.general.correlations import Estimated, Structure
 from sapflow.stats.models.general.independence import Independent, impossible_risk, require_possible_risks
 from sapflow.stats.models.nested.levels import Rows
-from sapflow.stats.models.nested.scoring import Damping, all_standardised, independent_cross, require_residuals
+from sapflow.stats.models.nested.scoring import Steps, all_standardised, independent_cross, require_residuals
 from sapflow.stats.numerics.moments import Equations, any_singular, least_squares
 from sapflow.vocabulary.families import Family
 
@@ -47,7 +47,7 @@ def equations_of(rows: Rows, cross: Floats) -> Equations:
 def solve(rows: Rows, family: Family, start: Independent, structure: Structure, bias_corrected: bool) -> Solved:
     """Updates the correlation and the coefficients in turn. A dispersion stays as it is at the `start`."""
     working, correlation = start.working, None
-    damping, held_back = Damping(family.is_linear, len(working)), False
+    steps, held_back = Steps(family.is_linear, len(working)), False
     for _ in range(_ITERATIONS):
         values = all_standardised(rows, family, working, start.dispersion)
         first = residuals = values[:, -1].copy()
@@ -69,7 +69,7 @@ def solve(rows: Rows, family: Family, start: Independent, structure: Structure, 
         length = np.abs(step).max() / (deviation if family.is_linear else 1)
         if max(length, change) < _TOLERANCE + 1e-15 * abs(working[0]) / deviation:
             return Solved(working, estimated, equations_of(rows, cross))
-        working, held_back = _within_range(rows, family, working, damping.applied(step))
+        working, held_back = _within_range(rows, family, working, steps.adjusted(step))
     if held_back:
         raise impossible_risk(family)
     raise NotConverged(estimated.values)

@@ -17,7 +17,7 @@ from sapflow.stats.arrays import Bools, Floats, Ints
 from sapflow.stats.models.gee_correlation import not_converged
 from sapflow.stats.models.nested.atoms import Atoms, atoms_of, independence_fit
 from sapflow.stats.models.nested.levels import NestedRefits, Rows, numbered
-from sapflow.stats.models.nested.scoring import Damping, cluster_products, require_residuals, standardised
+from sapflow.stats.models.nested.scoring import Steps, cluster_products, require_residuals, standardised
 from sapflow.stats.numerics.moments import Equations, least_squares
 from sapflow.stats.numerics.omission import Omission
 from sapflow.vocabulary.families import LINKS, Family, Link
@@ -145,7 +145,7 @@ def _solve(rows: Rows, pairs: Pairs, link: Link, kept: Floats, working: Floats) 
     if LINKS[link].linear:
         unit = np.sqrt(linearised.cross[-1, -1] / linearised.cross[0, 0])
         require_residuals(unit, working)
-    damping = Damping(LINKS[link].linear, len(working))
+    steps = Steps(LINKS[link].linear, len(working))
     for _ in range(_ITERATIONS):
         residuals, squares = [(sums[:, -1], sums[:, -1]) for sums in linearised.sums], linearised.cross[-1, -1]
         correlation, held = correlations_from(pairs, residuals, squares, kept @ pairs.counts, observations)
@@ -158,7 +158,7 @@ def _solve(rows: Rows, pairs: Pairs, link: Link, kept: Floats, working: Floats) 
         step = least_squares(cross[None])[0]
         if np.abs(step).max() / unit < _TOLERANCE:
             return working + step, correlation, held
-        step = damping.applied(step)
+        step = steps.adjusted(step)
         working = working + step
         linearised = linearised.moved(step) if LINKS[link].linear else _linearise(rows, pairs, link, kept, working)
     raise not_converged()

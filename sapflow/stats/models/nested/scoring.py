@@ -13,6 +13,7 @@ from sapflow.stats.models.nested.levels import Rows, spans
 from sapflow.stats.numerics import families, links
 from sapflow.vocabulary.families import Family
 
+_QUICK = 0.1  # a step, as a share of the one before
 _LONG = 16  # rows in a cluster, from which a matrix product of its own is quicker
 
 
@@ -58,15 +59,27 @@ def require_residuals(deviation: float, working: Floats) -> None:
         raise FitError("The model's terms fit the outcome exactly, so the standard error is zero.")
 
 
-class Damping:
-    """Aitken's rule, which calms steps that overshoot. No step of a model that is not linear is longer than 1."""
+class Steps:
+    """Scoring converges only linearly, so each step that it proposes is adjusted in the light of the one before.
+
+    While steps shrink quickly, Broyden's update learns what scoring leaves out. Otherwise Aitken's rule calms steps
+    that overshoot. No step of a model that is not linear is longer than 1.
+    """
 
     def __init__(self, linear: bool, columns: int) -> None:
-        self.linear, self.previous, self.share = linear, np.zeros(columns), 1.0
+        self.linear, self.share, self.slope = linear, 1.0, np.eye(columns)
+        self.proposed: Floats = np.zeros(columns)
+        self.taken: Floats = np.zeros(columns)
 
-    def applied(self, step: Floats) -> Floats:
-        change = self.previous - step
-        if (reversal := self.previous @ change) > 0:
-            self.share = float(np.clip(self.share * reversal / (change @ change), 0.1, 1))
-        self.previous = step
-        return step * (self.share if self.linear else self.share / max(1, np.abs(step).max()))
+    def adjusted(self, proposed: Floats) -> Floats:
+        change = self.proposed - proposed
+        if np.abs(proposed).max() < _QUICK * np.abs(self.taken).max():
+            self.slope += np.outer(change - self.slope @ self.taken, self.taken) / (self.taken @ self.taken)
+            step = np.linalg.solve(self.slope, proposed)
+        else:
+            if (reversal := self.proposed @ change) > 0:
+                self.share = float(np.clip(self.share * reversal / (change @ change), 0.1, 1))
+            self.slope, step = np.eye(len(proposed)), self.share * proposed
+        self.proposed = proposed
+        self.taken = np.asarray(step if self.linear else step / max(1, np.abs(proposed).max()), dtype=float)
+        return self.taken

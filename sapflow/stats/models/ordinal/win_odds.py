@@ -75,8 +75,13 @@ def _ranks(ordered: NDArray[Any]) -> Ints:
     return np.concatenate(([0], np.cumsum(ordered[1:] != ordered[:-1])))
 
 
+def _at_each_rank(rank: Ints, weight: Floats) -> Floats:
+    has_ties = rank[-1] + 1 < len(rank)
+    return np.asarray(np.bincount(rank, weight), dtype=float) if has_ties else weight
+
+
 def _compare(arms: Arms, rank: Ints) -> WinOdds:
-    control, treated = (np.bincount(rank, arms.weight * (arms.treated == arm)) for arm in (0, 1))
+    control, treated = (_at_each_rank(rank, arms.weight * (arms.treated == arm)) for arm in (0, 1))
     control, treated = control / control.sum(), treated / treated.sum()
     higher, lower = treated[1:] @ np.cumsum(control)[:-1], control[1:] @ np.cumsum(treated)[:-1]
     tied = treated @ control
@@ -92,8 +97,9 @@ def _compare(arms: Arms, rank: Ints) -> WinOdds:
 
 def _beaten(rank: Ints, weight: Floats) -> Floats:
     """(n,) the weight of the rows that each row beats, with half the weight of those that tie with it."""
-    at_rank = np.bincount(rank, weight)
-    return np.asarray(np.cumsum(at_rank) - at_rank / 2)[rank]
+    at_rank = _at_each_rank(rank, weight)
+    beaten = np.cumsum(at_rank) - at_rank / 2
+    return beaten if len(beaten) == len(rank) else beaten[rank]
 
 
 def _pairs_without(rank: Ints, control: Floats, treated: Floats, unit: Ints, units: int) -> tuple[Floats, Floats]:
