@@ -74,8 +74,10 @@ def check(design: Design, level: Ints, fitted: Fit, treated: Bools, units: Ints)
 def _equations(design: Design, level: Ints, fitted: Fit, chosen: Bools) -> Equations:
     working, size = fitted.working, len(fitted.parameters)
     rank, weight = ranks(level, working), working.weight * chosen[working.rows]
-    scores, informations = np.empty((design.clusters, size)), np.empty((design.clusters, size, size))
+    scores, informations = np.zeros((design.clusters, size)), np.zeros((design.clusters, size, size))
     for cluster, own in enumerate(members_of(design.cluster[working.rows], design.clusters)):
+        if not weight[own].any():
+            continue
         counts = np.bincount(rank[own], minlength=rank[-1] + 1)
         part = expand(fitted.parameters, working.z.take(own, axis=1), weight[own], counts)
         scores[cluster], informations[cluster] = part.score, part.information
