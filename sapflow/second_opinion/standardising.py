@@ -16,7 +16,7 @@ def predicted(fit: Regression, x: pd.DataFrame, estimator: EstimatorSpec) -> pd.
     """Averaged over any random intercepts."""
     link, eta = LINKS[fit.family.link], fit.linear(x)
     if fit.family.link == "logit" and estimator.marginalise == "approximate":
-        return link.inverse(eta / np.sqrt(1 + 3 * fit.intercept_variance / np.pi**2))  # type: ignore[no-any-return]
+        return pd.Series(link.inverse(eta / np.sqrt(1 + 3 * fit.intercept_variance / np.pi**2)), x.index)
     nodes, mass = np.polynomial.hermite_e.hermegauss(80 if fit.intercept_variance else 1)
     means = link.inverse(eta.to_numpy()[:, None] + np.sqrt(fit.intercept_variance) * nodes)
     return pd.Series(means @ mass / mass.sum(), x.index)

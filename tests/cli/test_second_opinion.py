@@ -66,6 +66,7 @@ def verdicts(out):
 
 ODDS, RATE = {"outcome": "ill", "scale": "odds_ratio"}, {"outcome": "falls", "scale": "ratio"}
 EVERYONE = {"average": "participant"}
+ROUGH = {"marginalise": "approximate", "quadrature_points": 1}
 AGREE = dict.fromkeys(("estimate", "se", "df"), "agrees")
 
 
@@ -81,6 +82,7 @@ AGREE = dict.fromkeys(("estimate", "se", "df"), "agrees")
         (ODDS, {"method": "gee", "variance": "fay_graubard", "correlation": "arm_specific"}, 1),
         (ODDS, {"method": "mixed"}, 1),
         (ODDS, {"method": "standardised", "model": "iee", "adjust": ["age"]}, 1),
+        (ODDS, {"method": "standardised", "model": "mixed", "adjust": []} | ROUGH, 1),
         (ODDS | EVERYONE, {"method": "mantel_haenszel", "adjust": ["diet"]}, 1),
         (RATE, {"method": "cluster_summary"}, 1),
         (RATE, {"method": "gee"}, 1),
