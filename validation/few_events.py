@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from sapflow.planner.scenarios import declared_scenarios
-from sapflow.runner.conclusions import conclusion
+from sapflow.runner.analyses.conclusions import conclusion
 from sapflow.runner.execution import Execution
 from sapflow.runner.headline import headline
 from sapflow.runner.values import Setting

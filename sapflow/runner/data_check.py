@@ -16,10 +16,10 @@ from sapflow.planner.graph.building import EstimatorNodes, Graph, build_graph
 from sapflow.planner.graph.nodes import Node
 from sapflow.planner.resolve import Resolved
 from sapflow.runner import remedies
+from sapflow.runner.describing.flow import AnalysisSets
 from sapflow.runner.execution import Execution
-from sapflow.runner.flow import AnalysisSets
+from sapflow.runner.findings.of_sets import set_findings
 from sapflow.runner.headline import attempts
-from sapflow.runner.set_findings import set_findings
 from sapflow.runner.values import Setting, Stopped
 
 if TYPE_CHECKING:

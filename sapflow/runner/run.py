@@ -12,18 +12,18 @@ from sapflow.planner.resolve import Resolved
 from sapflow.results.analyses import DiagnosticResult, EstimateResult
 from sapflow.results.provenance import Provenance
 from sapflow.results.record import Labels, Results, Step
-from sapflow.runner.descriptions import baseline, description, primary_population
-from sapflow.runner.diagnostics import diagnostic
-from sapflow.runner.estimates import companions, estimates
+from sapflow.runner.analyses.diagnostics import diagnostic
+from sapflow.runner.analyses.estimates import companions, estimates
+from sapflow.runner.analyses.second_scale import second_effect_findings, with_second_effects
+from sapflow.runner.describing.descriptions import baseline, description, primary_population
+from sapflow.runner.describing.flow import AnalysisSets, cluster_sizes, enrolment, matched_sets
+from sapflow.runner.describing.periods import all_correlations, over_time
+from sapflow.runner.describing.tables import baseline_survey, by_follow_up, harms, uptake
 from sapflow.runner.execution import Execution
-from sapflow.runner.findings import result_findings
-from sapflow.runner.flow import AnalysisSets, cluster_sizes, enrolment, matched_sets
-from sapflow.runner.icc_doubts import icc_findings
-from sapflow.runner.periods import all_correlations, over_time
+from sapflow.runner.findings.icc_doubts import icc_findings
+from sapflow.runner.findings.of_results import result_findings
+from sapflow.runner.findings.of_sets import set_findings
 from sapflow.runner.progress import on_terminal
-from sapflow.runner.second_scale import second_effect_findings, with_second_effects
-from sapflow.runner.set_findings import set_findings
-from sapflow.runner.tables import baseline_survey, by_follow_up, harms, uptake
 from sapflow.runner.values import Setting, Stopped
 from sapflow.sample_size.solving import solve, solved_findings
 

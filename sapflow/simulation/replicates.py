@@ -23,7 +23,7 @@ from sapflow.planner.resolve import Resolved
 from sapflow.planner.scenario_specs import ScenarioSpec
 from sapflow.planner.specs import EstimandSpec, TrialSpec
 from sapflow.results.base import Numbers
-from sapflow.runner.conclusions import conclusion
+from sapflow.runner.analyses.conclusions import conclusion
 from sapflow.runner.execution import Execution
 from sapflow.runner.headline import few_events, headline
 from sapflow.runner.values import Setting

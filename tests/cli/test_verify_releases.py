@@ -17,7 +17,7 @@ import pytest
 import sapflow
 from sapflow.results.checking import corrections
 from sapflow.results.checking.corrections import Correction
-from sapflow.runner.diagnostics import _histogram
+from sapflow.runner.analyses.diagnostics import _histogram
 from tests.runner.test_stored_results import INPUTS
 
 ROOT = Path(__file__).parents[2]

@@ -4,9 +4,9 @@ import numpy as np
 
 from sapflow.data.analysis.variance_rows import levels_of, variance_rows
 from sapflow.errors import FitError, NothingToCompute
+from sapflow.runner.describing.periods import all_correlations
 from sapflow.runner.execution import Execution
 from sapflow.runner.headline import attempts
-from sapflow.runner.periods import all_correlations
 from sapflow.runner.values import Stopped
 from sapflow.simulation.replicates import Experiment
 from sapflow.stats.descriptions.correlations import within_period

@@ -1,9 +1,9 @@
 """How often a run would warn of a cell's interval. These warnings rest on the data, so no model is fitted."""
 
 from sapflow.runner.execution import Execution
+from sapflow.runner.findings.icc_doubts import icc_doubt
+from sapflow.runner.findings.of_sets import few_clusters
 from sapflow.runner.headline import few_events
-from sapflow.runner.icc_doubts import icc_doubt
-from sapflow.runner.set_findings import few_clusters
 from sapflow.runner.values import Setting, Stopped
 from sapflow.simulation.replicates import Experiment
 from validation.calibration.intervals import ICC

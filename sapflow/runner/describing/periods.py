@@ -28,9 +28,9 @@ from sapflow.results.periods import (
     TrialOverTime,
 )
 from sapflow.results.trial import Curve
+from sapflow.runner.describing.flow import sizes_of
+from sapflow.runner.describing.ordered import distributions
 from sapflow.runner.execution import Execution
-from sapflow.runner.flow import sizes_of
-from sapflow.runner.ordered import distributions
 from sapflow.stats.arrays import Bools, Ints
 from sapflow.stats.descriptions.correlations import MOST_REFITS, correlations
 from sapflow.stats.descriptions.sizes import smoother

@@ -15,19 +15,22 @@ from sapflow.planner.quantities import quantity_of
 from sapflow.planner.specs import EstimatorSpec
 from sapflow.results.analyses import Companion, EstimateResult, FallbackUse, RandomisationInference
 from sapflow.results.base import Numbers
-from sapflow.runner import details, ordered, remedies
-from sapflow.runner.breakdown import lone_cluster_notes, over_time
-from sapflow.runner.cautions import impossible_means
-from sapflow.runner.conclusions import conclusion, with_multiplicity
+from sapflow.runner import remedies
+from sapflow.runner.analyses import details
+from sapflow.runner.analyses.breakdown import lone_cluster_notes, over_time
+from sapflow.runner.analyses.cautions import impossible_means
+from sapflow.runner.analyses.conclusions import conclusion, with_multiplicity
+from sapflow.runner.analyses.factorial import factorial
+from sapflow.runner.analyses.first_stage import first_stage, weak_instrument
+from sapflow.runner.analyses.fit_summary import fit_summary
+from sapflow.runner.analyses.model_checks import model_checks
+from sapflow.runner.analyses.proportionality import proportionality
+from sapflow.runner.analyses.resampling import bootstrap_record, resampling_cautions
+from sapflow.runner.analyses.subgroups import subgroups
+from sapflow.runner.describing.flow import AnalysisSets
 from sapflow.runner.execution import Execution
-from sapflow.runner.factorial import factorial
-from sapflow.runner.first_stage import first_stage, weak_instrument
-from sapflow.runner.fit_summary import fit_summary
-from sapflow.runner.flow import AnalysisSets
 from sapflow.runner.headline import attempts
-from sapflow.runner.model_checks import model_checks
 from sapflow.runner.numbers import mean_numbers, numbers
-from sapflow.runner.resampling import bootstrap_record, resampling_cautions
 from sapflow.runner.values import Fitted, PerImputation, Stopped
 
 
@@ -112,9 +115,7 @@ def _fields(execution: Execution, estimator: EstimatorSpec, nodes: EstimatorNode
         "target": target_words(plan, estimator, target),
         "assumptions": assumptions_in_words(plan, estimator, target),
         "censoring_assumption": censoring_words(plan, estimator),
-        "subgroups": {
-            name: details.subgroups(execution, estimator, name, each) for name, each in nodes.subgroups.items()
-        },
+        "subgroups": {name: subgroups(execution, estimator, name, each) for name, each in nodes.subgroups.items()},
         "randomisation": details.randomisation(execution, estimator, nodes),
     }
     if result.status != "ok":
@@ -148,7 +149,7 @@ def _fields(execution: Execution, estimator: EstimatorSpec, nodes: EstimatorNode
         "conclusion": conclusion(estimand, result, plan.alpha) if target.scale == estimand.scale else None,
         "missing_data": details.missing_data(execution, estimator, nodes),
         "implied_weights": details.implied_weights(execution, estimator, nodes),
-        "proportionality": ordered.proportionality(execution, main),
+        "proportionality": proportionality(execution, main),
         "influence": details.influence(execution, nodes, result, target.scale),
         "over_time": over_time(execution, estimator, nodes, target.scale),
     }

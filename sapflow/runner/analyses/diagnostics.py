@@ -6,9 +6,9 @@ from sapflow.planner.graph.building import Graph
 from sapflow.planner.methods.size_tests import SIZE_TESTS
 from sapflow.results.analyses import DiagnosticResult, Histogram
 from sapflow.runner import remedies
-from sapflow.runner.details import counts
+from sapflow.runner.analyses.details import counts
+from sapflow.runner.describing.flow import AnalysisSets
 from sapflow.runner.execution import Execution
-from sapflow.runner.flow import AnalysisSets
 from sapflow.runner.numbers import numbers, tested
 from sapflow.stats.arrays import Floats
 from sapflow.stats.cluster_size.ics_assisted import RandomisationTest

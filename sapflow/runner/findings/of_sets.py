@@ -9,9 +9,9 @@ from sapflow.data.analysis.units import units_of
 from sapflow.planner.graph.building import Graph
 from sapflow.planner.specs import EstimatorSpec, TrialSpec
 from sapflow.results.trial import AnalysisSetResult
+from sapflow.runner.describing.flow import AnalysisSets
 from sapflow.runner.execution import Execution
-from sapflow.runner.flow import AnalysisSets
-from sapflow.runner.small_strata import small_strata
+from sapflow.runner.findings.small_strata import small_strata
 from sapflow.runner.values import Rows, Setting, Stopped
 from sapflow.stats.cells import CONTROL, INTERVENTION
 

@@ -11,7 +11,7 @@ from sapflow.plan.schema.base import given
 from sapflow.planner.specs import TrialSpec
 from sapflow.results.reporting import ByFollowUp, FollowUpGroup, Harm, HarmCounts
 from sapflow.results.trial import BaselineSurvey, Characteristic
-from sapflow.runner.descriptions import baseline, describe
+from sapflow.runner.describing.descriptions import baseline, describe
 from sapflow.stats.arrays import Bools
 
 

@@ -1,25 +1,22 @@
-"""What stands beside an estimate: subgroups, randomisation inference, missing data, weights and influence."""
+"""What stands beside an estimate: counts, cautions, randomisation inference, missing data, weights and influence."""
 
 import math
-from typing import Any, assert_never
 
 from sapflow.data.analysis.units import unit_names
 from sapflow.data.trial import group_names
 from sapflow.plan.schema.base import given
 from sapflow.planner.alignment.targets import scale_of
-from sapflow.planner.graph.building import EstimatorNodes, SubgroupNodes
-from sapflow.planner.graph.nodes import AnalysisSet, InteractionTest
+from sapflow.planner.graph.building import EstimatorNodes
+from sapflow.planner.graph.nodes import AnalysisSet
 from sapflow.planner.graph.recipes import Recipe
 from sapflow.planner.specs import EstimatorSpec
 from sapflow.results import analyses as records
 from sapflow.results.base import Numbers
-from sapflow.runner.cautions import cautions
-from sapflow.runner.conclusions import conclusion
+from sapflow.runner.analyses.cautions import cautions
+from sapflow.runner.analyses.conclusions import conclusion
+from sapflow.runner.analyses.resampling import randomisation_record, resampling_cautions
 from sapflow.runner.execution import Execution
-from sapflow.runner.first_stage import first_stage, weak_instrument
-from sapflow.runner.numbers import numbers, resampled, stopped, tested
-from sapflow.runner.resampling import randomisation_record, resampling_cautions
-from sapflow.runner.subgroups import contrasts, observed_in
+from sapflow.runner.numbers import numbers, resampled, stopped
 from sapflow.runner.values import Rows, Stopped
 from sapflow.stats.cluster_size.implied_weights import average_shares, stated_weights
 from sapflow.stats.effects.influence import most_influential
@@ -27,7 +24,6 @@ from sapflow.stats.effects.jackknife import Replicated
 from sapflow.stats.inference.randomisation_estimator import EstimatorTest
 from sapflow.stats.inference.scales import natural
 from sapflow.stats.missing.pooling import Pooled
-from sapflow.vocabulary.averages import Average
 from sapflow.vocabulary.measures import Scale
 
 MOST_INFLUENTIAL = 5
@@ -50,62 +46,6 @@ def cautions_of(
         plan, estimator, recipe.rows, execution[recipe.observed].compared, result, scale_of(plan, estimator)
     )
     return [*found, *resampling_cautions(resampled(result), plan.alpha)]
-
-
-def subgroups(
-    execution: Execution, estimator: EstimatorSpec, covariate: str, nodes: SubgroupNodes
-) -> records.Subgroups:
-    plan = execution.setting.plan
-    names = execution.setting.trial.covariates[covariate].levels or ("0", "1")
-    levels = []
-    for name, level in zip(names, nodes.levels, strict=True):
-        result = numbers(execution[level.estimate], scale_of(plan, estimator), plan.alpha)
-        found: dict[str, Any] = {
-            **counts(execution, level.rows),
-            **observed_in(execution, estimator, level.rows),
-            "cautions": cautions_of(execution, estimator, level, result),
-        }
-        if result.status == "ok":
-            found["cautions"] += weak_instrument(first_stage(execution, estimator, level))
-        levels.append(records.SubgroupLevel(**dict(result), **found, level=name))
-    weighting = _subgroup_weighting(estimator.weights)
-    if estimator.working and (weight := plan.estimands[estimator.estimand].weight):
-        weighting += f" Each cluster's weight is then multiplied by {weight}."
-    test, differences = tested(execution[nodes.interaction]), None
-    if isinstance(nodes.interaction, InteractionTest):
-        weighting = _weighting_in_one_model(estimator.weights)
-        if not isinstance(model := execution[nodes.interaction.model], Stopped):
-            differences = [
-                records.SubgroupLevel(**dict(numbers(each, scale_of(plan, estimator), plan.alpha)), level=name)
-                for name, each in zip(names[1:], model.differences, strict=True)
-            ]
-    else:
-        differences = contrasts(execution, nodes, names, scale_of(plan, estimator))
-    return records.Subgroups(weighting=weighting, levels=levels, interaction=test, differences=differences)
-
-
-def _weighting_in_one_model(weights: Average | None) -> str:
-    if weights == "cluster":
-        return "One model for all levels. Each cluster counts by the share of its participants who are in the subgroup."
-    if weights is None:
-        return "One model for all levels. Clusters are weighted by their precision, which gives neither average."
-    return f"One model for all levels. {_subgroup_weighting(weights)}"
-
-
-def _subgroup_weighting(weights: Average | None) -> str:
-    match weights:
-        case "participant":
-            return "Each participant in the subgroup counts equally."
-        case "cluster":
-            return "Each cluster with participants in the subgroup counts equally, however few of them it has."
-        case "period":
-            return "Each period counts equally, and within it each participant in the subgroup."
-        case "cluster_period":
-            return "Each period counts equally, and within it each cluster with participants in the subgroup."
-        case None:
-            return "Clusters are weighted by their precision within the subgroup, which gives neither average."
-        case _:
-            assert_never(weights)
 
 
 def randomisation(

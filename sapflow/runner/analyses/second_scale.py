@@ -10,10 +10,10 @@ from sapflow.planner.graph.building import EstimatorNodes, Graph
 from sapflow.planner.specs import TrialSpec
 from sapflow.results.analyses import EstimateResult, SecondEffect
 from sapflow.runner import remedies
-from sapflow.runner.cautions import cautions
+from sapflow.runner.analyses.cautions import cautions
+from sapflow.runner.analyses.resampling import resampling_cautions
 from sapflow.runner.execution import Execution
 from sapflow.runner.numbers import numbers, resampled
-from sapflow.runner.resampling import resampling_cautions
 from sapflow.runner.values import Fitted
 
 

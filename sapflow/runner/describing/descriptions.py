@@ -20,10 +20,10 @@ from sapflow.results.trial import (
     PopulationDescription,
     Summary,
 )
+from sapflow.runner.describing.flow import AnalysisSets, cluster_sizes, enrolment, sizes_of
+from sapflow.runner.describing.ordered import distributions
 from sapflow.runner.execution import Execution
-from sapflow.runner.flow import AnalysisSets, cluster_sizes, enrolment, sizes_of
 from sapflow.runner.numbers import stopped
-from sapflow.runner.ordered import distributions
 from sapflow.runner.values import Stopped
 from sapflow.stats.arrays import Bools, Floats
 from sapflow.stats.descriptions.distributions import level_counts, spread

@@ -4,8 +4,9 @@ import math
 from itertools import combinations_with_replacement
 
 from sapflow.results.analyses import FitSummary, ResidualCovariance
-from sapflow.runner import ordered
+from sapflow.results.ordered import Pairs
 from sapflow.runner.values import Fitted
+from sapflow.stats.records import Fit
 
 
 def fit_summary(fitted: Fitted) -> FitSummary | None:
@@ -15,7 +16,7 @@ def fit_summary(fitted: Fitted) -> FitSummary | None:
 
 def _of_clustering(fitted: Fitted) -> FitSummary | None:
     variances, correlations = fitted.fit.variances, fitted.fit.correlations
-    if pairs := ordered.pairs(fitted.fit):
+    if pairs := _pairs(fitted.fit):
         return FitSummary(pairs=pairs)
     if variances:
         return FitSummary(
@@ -43,3 +44,9 @@ def _unstructured(fitted: Fitted) -> list[ResidualCovariance] | None:
         for s, t in combinations_with_replacement(range(len(matrix)), 2)
         if not math.isnan(matrix[s, t])
     ]
+
+
+def _pairs(fit: Fit) -> Pairs | None:
+    if fit.model.method != "pairwise":
+        return None
+    return Pairs(**{name: fit.coefficient(name) for name in Pairs.model_fields})

@@ -1,25 +1,18 @@
-"""The records of times to an event and of ordinal outcomes: curves, levels, and the checks of their models."""
+"""The description of times to an event and of ordinal outcomes: curves, and the shares of the levels."""
 
 from typing import Any, assert_never
 
-import numpy as np
-
-from sapflow.plan.schema.base import given
 from sapflow.planner.arms import side_name
 from sapflow.planner.graph import nodes
-from sapflow.planner.graph.recipes import Recipe
-from sapflow.results.ordered import FollowUp, LevelCounts, Pairs, ProportionalityCheck, Span
+from sapflow.results.ordered import FollowUp, LevelCounts
 from sapflow.runner.execution import Execution
-from sapflow.runner.numbers import numbers, tested
 from sapflow.runner.values import Stopped
 from sapflow.stats.averages import average_weights
 from sapflow.stats.models.ordinal.win_odds import level_shares
 from sapflow.stats.models.semiparametric.comparisons import arms_of
 from sapflow.stats.models.semiparametric.inputs import Arms
-from sapflow.stats.models.semiparametric.proportionality import Proportionality
 from sapflow.stats.models.survival.description import curves, follow_up
 from sapflow.stats.outcomes import Numeric, Ordinal, TimeToEvent
-from sapflow.stats.records import Estimate, Fit
 from sapflow.stats.times import Times
 from sapflow.vocabulary.averages import AVERAGES
 
@@ -85,34 +78,3 @@ def _levels(weighted: dict[str, Arms], outcome: Ordinal) -> list[LevelCounts]:
         )
         for arm in (0, 1)
     ]
-
-
-def pairs(fit: Fit) -> Pairs | None:
-    if fit.model.method != "pairwise":
-        return None
-    return Pairs(**{name: fit.coefficient(name) for name in Pairs.model_fields})
-
-
-def proportionality(execution: Execution, main: Recipe) -> ProportionalityCheck | None:
-    if not (node := main.check):
-        return None
-    found: Proportionality | Stopped = execution[node]
-    hazards = given(node.fit.family.baseline) == "hazard"
-    record = ProportionalityCheck(
-        **dict(tested(found if isinstance(found, Stopped) else found.test)),
-        assumption="proportional_hazards" if hazards else "proportional_odds",
-        of_own_model=node.fit == main.fit,
-    )
-    if isinstance(found, Stopped) or not (over_time := found.over_time):
-        return record
-    spans = []
-    for time, events, log_ratio, se in zip(
-        over_time.time, over_time.events, over_time.log_ratio, over_time.se, strict=True
-    ):
-        ratio = numbers(Estimate(log_ratio, se, found.test.df), "hazard_ratio", execution.setting.plan.alpha)
-        if ratio.status == "ok":
-            spans.append(
-                Span(time=time, events=int(events), **ratio.model_dump(include={"estimate", "ci_low", "ci_high"}))
-            )
-    overall = float(np.exp(over_time.overall))
-    return record.model_copy(update={"rising": over_time.rising, "overall": overall, "spans": spans})

@@ -13,7 +13,7 @@ from sapflow.planner.specs import TrialSpec
 from sapflow.results.analyses import Companion, DiagnosticResult, EstimateResult
 from sapflow.results.base import Attempt
 from sapflow.runner import remedies
-from sapflow.runner.factorial import interaction_findings
+from sapflow.runner.analyses.factorial import interaction_findings
 from sapflow.words import p_words
 
 

@@ -1,0 +1,1 @@
+"""The record of each estimator and diagnostic. Start at `estimates.py`."""

@@ -1,0 +1,1 @@
+"""The records that describe the trial: who took part, their baseline, and their outcomes."""
