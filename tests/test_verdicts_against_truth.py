@@ -149,6 +149,7 @@ def test_every_kind_of_verdict_has_a_case():
     cases |= {"compliers", "exclusion_restriction", "monotonicity"}  # in test_other_estimands.py
     cases |= {"factors", "no_interaction"}  # in test_arms.py
     cases |= {"exposure", "constant_effect", "effect_by_exposure_only"}  # in test_verdicts_over_time.py
+    cases |= {"one_risk_within_cluster"}  # below
     cases |= {"proportional_hazards", "proportional_odds"}  # in test_times_and_levels.py
     assert cases == {*get_args(Mismatch), *get_args(Assumption)}
 
@@ -166,3 +167,24 @@ def test_precision_weights_give_neither_average_in_small_clusters(judged, method
     target, distance = judged(World(6000, (3, 30)), ("marginal", average, "difference"), {"method": method})
     assert target.verdict == "assumption_dependent"
     assert distance > 6
+
+
+@pytest.mark.parametrize("random", [["cluster", "subcluster"], ["cluster"]], ids=len)
+def test_intercepts_within_the_cluster_move_an_odds_ratio_away_from_the_cluster_specific_one(resolve_small, random):
+    rng, (site, room) = np.random.default_rng(4), np.divmod(np.arange(60 * 40), 40)
+    level = rng.normal(0, 0.2, 60)[site] + 2 * special.ndtri((room + 0.5) / 40)
+    risks = special.expit(np.stack([level - 1, level + 1]))
+    truth = np.diff(special.logit(risks.reshape(2, 60, 40).mean(axis=2)).mean(axis=1))[0]
+    data = pd.DataFrame({"site": site, "room": room, "arm": np.where(site % 2, "new", "usual"), "n": 20, "frail": 0})
+    data = data.assign(y=rng.binomial(20, risks[site % 2, np.arange(len(site))]), band="small", score=0.0, cured=0)
+    resolved = resolve_small(
+        **PLAN,
+        design={"subcluster": "room"},
+        estimands={"main": {"outcome": "y", "effect": "cluster_specific", "average": "cluster", "scale": "odds_ratio"}},
+        estimators={"primary": {"method": "mixed", "random": random}},
+    )
+    trial = load_trial(resolved, data.assign(falls=0, years=1, age=0, sex=0, beds=0, region="north"))
+    result = headline(Execution(Setting(resolved.spec, trial, 0)), build_graph(resolved))[0]["primary"]
+    flagged, distance = len(random) > 1, abs(np.log(result.estimate) - truth) / result.se
+    assert ("one_risk_within_cluster" in resolved.targets["primary"].assumptions) == flagged
+    assert distance > 6 if flagged else distance < 3

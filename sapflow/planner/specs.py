@@ -116,6 +116,11 @@ class Fitting:
         return ("participant" in self.random or self.residuals == "unstructured") and not self.working
 
     @property
+    def inner_intercepts(self) -> tuple[RandomEffect, ...]:
+        """Those that tell apart the people who share a cluster's condition, as a covariate would."""
+        return tuple(each for each in self.random if each in ("subcluster", "participant"))
+
+    @property
     def link(self) -> Link:
         return self.family.link
 

@@ -66,11 +66,15 @@ class _Afresh:
         return sqrt((len(units) - 1) * np.var(refits))
 
     def df(self) -> float:
-        units = len(set(self._whole.units) & set(self._rows["unit"][self._rows["observed"]]))
+        seen = self._rows[self._rows["observed"]]
+        if one_arm := not self.plan.design.kind.control_is_clustered:  # Only the clusters count.
+            seen = seen[seen["arm"] == 1]
+        units = len(set(self._whole.units) & set(seen["unit"]))
+        terms_are_free = one_arm or self.estimator.unit == "block"
         rules: dict[str, Callable[[], float]] = {
             "normal": lambda: inf,
             "units_minus_one": lambda: units - 1,
-            "between_within": lambda: units - (1 if self.estimator.unit == "block" else self._cluster_level_columns()),
+            "between_within": lambda: units - (1 if terms_are_free else self._cluster_level_columns()),
             "satterthwaite": lambda: Reml(self._contrast()[0]).satterthwaite_df(self._contrast()[1]),
             "kenward_roger": lambda: Reml(self._contrast()[0]).kenward_roger_df(self._contrast()[1]),
             "bell_mccaffrey": lambda: bell_mccaffrey(*self._contrast()),

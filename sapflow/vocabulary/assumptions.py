@@ -16,6 +16,7 @@ Assumption = Literal[
     "effect_by_exposure_only",
     "proportional_hazards",
     "proportional_odds",
+    "one_risk_within_cluster",
 ]
 # Why an estimator needs an assumption.
 Need = Literal[
@@ -42,6 +43,7 @@ Need = Literal[
     "proportional_odds",
     "batch_terms",
     "strata_of_these_arms",
+    "inner_intercepts",
 ]
 
 ASSUMPTION_OF: dict[Need, Assumption] = {
@@ -68,6 +70,7 @@ ASSUMPTION_OF: dict[Need, Assumption] = {
     "proportional_odds": "proportional_odds",
     "batch_terms": "one_effect_in_all_strata",
     "strata_of_these_arms": "one_effect_in_all_strata",
+    "inner_intercepts": "one_risk_within_cluster",
 }
 # No estimator of such an estimand avoids these.
 OF_THE_ESTIMAND: tuple[Need, ...] = (

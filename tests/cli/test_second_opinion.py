@@ -101,6 +101,15 @@ def test_right_results_agree(tmp_path, estimand, estimator, periods):
     assert verdicts(ran(tmp_path, estimand, estimator, periods)) == AGREE
 
 
+def test_with_clustering_in_one_arm_only_its_clusters_give_degrees_of_freedom(tmp_path):
+    plan = json.loads((ran(tmp_path, EVERYONE, {}).parent / "plan.yaml").read_text())
+    plan["design"]["type"], data = "one_arm_clustered", simulated()
+    (tmp_path / "plan.yaml").write_text(json.dumps(plan))
+    data.assign(site=data.site.where(data.arm == 1)).to_csv(tmp_path / "data.csv", index=False)
+    assert sapflow.run(tmp_path / "plan.yaml", out=tmp_path / "out", formats=["json"]).estimates["one"].df == 5
+    assert verdicts(tmp_path / "out") == AGREE
+
+
 def test_a_logistic_mixed_model_of_thousands_of_rows_is_checked(tmp_path):
     estimator = {"method": "mixed", "adjust": ["age"], "quadrature_points": 1}
     assert verdicts(ran(tmp_path, ODDS, estimator, times=60)) == AGREE

@@ -1,5 +1,6 @@
-"""How often a run would warn of a cell's interval. These warnings rest on the data, so no model is fitted."""
+"""How often a run would warn of a cell's interval. No model need be fitted to tell."""
 
+from sapflow.planner.alignment.targets import Seen, target_of
 from sapflow.runner.execution import Execution
 from sapflow.runner.findings.icc_doubts import icc_doubt
 from sapflow.runner.findings.of_sets import few_clusters
@@ -24,5 +25,7 @@ def _is_warned(tried: Experiment, execution: Execution, name: str) -> bool:
         return True  # The run ends with an error.
     if name == ICC:
         return icc_doubt(execution, wanted) is not None
+    if "inner_intercepts" in target_of(tried.plan, tried.plan.estimators[name], Seen()).needs:
+        return True  # by `check` too
     about_clusters = list(few_clusters(execution.setting, name, tried.plan.estimators[name], rows))
     return bool(about_clusters) or few_events(tried.graph, execution, name)

@@ -169,9 +169,23 @@ NOT_BY_EXPOSURE = Rule(
     wedge(estimand=", after_exposure: [1, 2]", estimator="method: iee, effect_by: period"),
     wedge(estimand=", after_exposure: [1, 2]"),
 )
+_ROOMS = "design:\n  subcluster: room\n"
+INNER_INTERCEPTS = Rule(
+    "EST014",
+    "conditional-on-the-person",
+    "warning",
+    "A random intercept for each participant, or each subcluster, holds that person's or subcluster's own risk fixed, "
+    "as a covariate would. The odds ratio is then further from 1 than the cluster-specific one. Where a person's "
+    "outcomes are strongly alike, its logarithm can be half as large again.",
+    "Leave `participant` and `subcluster` out of `random`, and set `variance: jackknife`; or state "
+    "`assumes: [one_risk_within_cluster]` and report the odds ratio as conditional on them.",
+    _ROOMS + _example("cluster_specific", "cluster", "odds_ratio", "method: mixed"),
+    _ROOMS
+    + _example("cluster_specific", "cluster", "odds_ratio", "method: mixed, random: [cluster], variance: jackknife"),
+)
 RULES = (
     *(SCALE, EFFECT, WEIGHTS, CONDITIONAL, STRATA, ONE_EFFECT, NO_ICS, MEAN_MODEL, PAIR_TERMS, PRINCIPAL_STRATUM),
-    *(CONSTANT_EFFECT, BY_EXPOSURE, NOT_BY_EXPOSURE),
+    *(CONSTANT_EFFECT, BY_EXPOSURE, NOT_BY_EXPOSURE, INNER_INTERCEPTS),
 )
 
 # Each rule, and the key that it points at.
@@ -228,6 +242,7 @@ _NEEDS: Mapping[Need, tuple[Rule, str]] = {
     "proportional_hazards": (PROPORTIONAL_HAZARDS, "Otherwise it gives an average that depends on the follow-up."),
     "proportional_odds": (PROPORTIONAL_ODDS, "Otherwise it gives an average of the cuts' odds ratios."),
     "batch_terms": (ONE_EFFECT, "In each period it gives most weight to levels that are nearest to half treated."),
+    "inner_intercepts": (INNER_INTERCEPTS, "Otherwise its intercepts for them move the odds ratio further from 1."),
     "linear_trend": (MEAN_MODEL, "Any other change over time is taken for an effect of the intervention."),
 }
 _NO_EDIT = "sapflow has no aligned estimator for this estimand and design. Change the estimand, or waive the rule."
@@ -353,6 +368,8 @@ def _need(resolved: Resolved, name: str, need: Need, fix: str) -> Finding:
         # A rule that also serves avoidable needs offers an edit, which would not help here.
         fix = rule.fix if need in OF_THE_ESTIMAND and rule is not ONE_EFFECT else _STATE.format(assumption)
         fix = fix if lacking else _STATED
+    elif rule is INNER_INTERCEPTS:
+        fix = rule.fix
     elif not target.mismatches and fix != _NO_EDIT:
         fix += f" Or keep it, and {' and '.join(lacking) or 'report the two together'}."
     where = ("estimators", name, "adjust" if need in ("pair_terms", "later_covariate") else "method")

@@ -120,6 +120,10 @@ def need_words(plan: TrialSpec, estimator: EstimatorSpec, need: Need, scale: Sca
             return "the hazard ratio is the same throughout follow-up"
         case "proportional_odds":
             return "the odds ratio is the same wherever the scale is cut"
+        case "inner_intercepts":
+            return (
+                f"a cluster’s {listed(f'{each}s' for each in estimator.inner_intercepts)} all have one underlying risk"
+            )
         case "strategy":
             return listed(_followed(plan, estimator))
         case _:

@@ -17,6 +17,7 @@ from sapflow.planner.methods.base import (
 from sapflow.planner.methods.baselines import BASELINE_MODELS, mixed_faults, mixed_words
 from sapflow.planner.specs import EstimatorSpec, Fitting, TrialSpec
 from sapflow.vocabulary.families import Family
+from sapflow.vocabulary.measures import MEASURES
 from sapflow.vocabulary.models import RandomEffect
 from sapflow.vocabulary.outcomes import OutcomeKind
 from sapflow.vocabulary.variances import SANDWICHES, DfRule, VarianceName
@@ -54,9 +55,11 @@ class Mixed(CoefficientMethod):
 
     def aim(self, plan: TrialSpec, estimator: EstimatorSpec) -> Aim:
         # It is conditional on the cluster already, and so on everything at cluster level.
-        return self.coefficient_aim(
-            plan, estimator, effect="cluster_specific", average=None, given=plan.of_participants(estimator.adjust)
-        )
+        held = plan.of_participants(estimator.adjust)
+        aim = self.coefficient_aim(plan, estimator, effect="cluster_specific", average=None, given=held)
+        if estimator.inner_intercepts and not MEASURES[aim.scale].collapsible:
+            return replace(aim, needs=(*aim.needs, "inner_intercepts"))
+        return aim
 
     def steps(self, plan: TrialSpec, estimator: EstimatorSpec, data: Node) -> Steps:
         steps = super().steps(plan, estimator, data)
