@@ -30,7 +30,7 @@ def drawn(number: int, rng: random.Random) -> list[Case]:
     bases = [each for each in base_cases() if each.layout is layout and each.analysis.section == "estimators"]
     tried = [
         rng.choice([each for each in base.with_options() if each.option and each.option.key not in _UNSEEN])
-        for base in accepted(rng.sample(bases, 120))
+        for base in accepted(rng.sample(bases, min(len(bases), 120)))
     ]
     return accepted(tried)[:CASES_IN_A_PLAN]
 

@@ -35,7 +35,8 @@ def variable_lines(plan: TrialSpec) -> Iterator[str]:
     yield "variables <- trial[0]"
     for name in TopologicalSorter(needs).static_order():
         own = declared[name]
-        made = _derived(plan, own, own.derive) if own.derive else _read(own, own.holds, own.column or name)
+        holds = "count" if isinstance(own, Outcome) and own.trials else own.holds
+        made = _derived(plan, own, own.derive) if own.derive else _read(own, holds, own.column or name)
         if isinstance(own, Covariate) and own.level == "cluster":
             made = call("throughout", made, Code("trial$cluster"))
         yield f"{variable(name)} <- {made}"

@@ -89,7 +89,8 @@ FEW_EVENTS = Rule(
     "An arm has fewer than 10 events, or has events in fewer than 5 of its clusters. A variance that is estimated from "
     "so few is often far too small: non-inferiority can be shown from a single event. This is a note for a subgroup.",
     "Report the counts with the estimate, and draw no firm conclusion. `sapflow simulate PLAN --like RESULTS_JSON` "
-    "shows how often one is false in trials like this.",
+    "shows how often one is false in trials like this. In very few clusters, the interval of a cluster-average ratio "
+    "covers worst; those of a difference and of a participant average do better.",
     "One event in the intervention arm, and none in control.",
     "Twelve events in each arm, in six clusters of each.",
 )

@@ -14,7 +14,7 @@ from sapflow.report.sections.summary import claim
 from sapflow.report.view import View
 from sapflow.results.analyses import EstimateResult, SecondEffect
 from sapflow.vocabulary.averages import AVERAGES
-from sapflow.vocabulary.measures import Scale
+from sapflow.vocabulary.measures import MEASURES, Scale
 
 
 def results_paragraphs(view: View) -> Iterator[Paragraph]:
@@ -113,7 +113,10 @@ def _parts(view: View, name: str, found: EstimateResult | SecondEffect, *more: s
     result = view.results.estimates[name]
     estimand, names = view.estimand(result), view.names
     precision, unit = view.precision(estimand, found.scale), names.effect_unit(estimand, found.scale)
-    measure = "adjusted " * bool(view.estimator(name).adjust) + _measure(view, result, found.scale)
+    estimator, measure = view.estimator(name), _measure(view, result, found.scale)
+    if estimator.adjust:  # Readers take an "adjusted odds ratio" for a conditional one.
+        is_mistaken = estimator.working and not MEASURES[found.scale].collapsible and "marginal" not in measure
+        measure = f"adjusted {'marginal ' * bool(is_mistaken)}{measure}"
     interval = f"{view.ci} {precision.interval(found.ci_low, found.ci_high)}"
     value = f"{precision.number(found.estimate)} {unit}".rstrip()
     return f"{measure}{' in compliers' * bool(result.first_stage)}", f"{value} ({'; '.join([interval, *more])})"
