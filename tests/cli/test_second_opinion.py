@@ -93,6 +93,7 @@ AGREE = dict.fromkeys(("estimate", "se", "df"), "agrees")
         ({"outcome": "grade", "scale": "win_odds"}, {"method": "pairwise", "adjust": []}, 1),
         ({"average": "cluster_period"}, {}, 4),
         ({}, {"method": "standardised", "model": "iee"}, 4),
+        (ODDS, {"method": "mixed", "effect_by": "constant", "adjust": [], "random": ["cluster", "cluster_period"]}, 4),
         ({}, {"method": "gee", "correlation": "nested", "effect_by": "constant"}, 4),
     ],
     ids=str,
