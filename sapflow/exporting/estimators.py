@@ -70,6 +70,7 @@ def _rows(plan: TrialSpec, estimator: EstimatorSpec) -> Iterator[str]:
         unit="stratum" if estimator.unit == "block" else None,
         covered=tuple(levels.index(each) + 1 for each in estimand.periods),
         fitted=tuple(levels.index(each) + 1 for each in estimator.fitted_periods),
+        cohort=plan.design.is_cohort or None,
         keep_missing=bool(_predictors(estimator)) or None,
         splines=splines or None,
     )
@@ -106,7 +107,7 @@ def _effect(plan: TrialSpec, estimator: EstimatorSpec) -> Code:
             return call("win_odds", average)
         case "mantel_haenszel":
             return call("mantel_haenszel", list(estimator.adjust), estimator.link)
-    parts = [Code(f"\n    {each}") for each in (_terms(plan, estimator), _model(estimator))]
+    parts = [Code(f"\n    {each}") for each in (_terms(plan, estimator), _model(plan, estimator))]
     predictors = _predictors(estimator)
     if estimator.working:
         rough = estimator.marginalise == "approximate" or None
@@ -132,7 +133,7 @@ def _terms(plan: TrialSpec, estimator: EstimatorSpec) -> Code:
     return call("model_terms", adjust=estimator.adjust, contextual=contextual, **over_time)
 
 
-def _model(estimator: EstimatorSpec) -> Code:
+def _model(plan: TrialSpec, estimator: EstimatorSpec) -> Code:
     family, random = estimator.family, tuple("cell" if each == "cluster_period" else each for each in estimator.random)
     usual = call(_FAMILIES.get(family.distribution, "stop"), family.link)
     match estimator.model, family.baseline or ("usual" if family.is_usual else family.distribution):
@@ -150,7 +151,7 @@ def _model(estimator: EstimatorSpec) -> Code:
             return call("summaries", family.link, cluster_specific=specific, continuity=added, equally=equally)
         case "gee", "usual":
             return call("gee", usual, estimator.correlation)
-        case "partially_nested", _:
+        case "mixed", _ if not plan.design.kind.control_is_clustered:
             return call("partially_nested")
         case "mixed", "usual" if estimator.residuals == "independent":
             points = estimator.quadrature_points

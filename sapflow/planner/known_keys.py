@@ -13,6 +13,7 @@ _ESTIMATOR = """
     estimand method model role label link adjust weights effect continuity received unit assumes fallback subgroups
     subgroup_model missing randomisation_test statistic permutations when variance df correlation quadrature_points
     contextual marginalise periods effect_by period_terms fixed random residuals distribution all_arms
+    resamples within
 """
 _ESTIMAND = """
     outcome intervention comparator population periods scale effect average weight conditional_on after_exposure label

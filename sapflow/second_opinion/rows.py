@@ -24,7 +24,9 @@ def rows_of(plan: TrialSpec, trial: Trial, estimator: EstimatorSpec) -> pd.DataF
     rows = _everyone(plan, trial, estimator)
     if estimand.population:
         rows = rows[trial.populations[estimand.population].inside[rows.index]]
-    rows = rows.assign(**{covariate(CLUSTER_SIZE): rows.groupby("cluster")["size"].transform("sum")})
+    clusters = rows.groupby("cluster")
+    size = clusters["participant"].transform("nunique") if plan.design.is_cohort else clusters["size"].transform("sum")
+    rows = rows.assign(**{covariate(CLUSTER_SIZE): size})
     needed = {*estimator.adjust, *estimator.missing.predictors, estimator.received}
     complete = [name for name, each in plan.covariates.items() if name in needed and each.missing == "complete_case"]
     rows = rows[rows["size"] > 0].dropna(subset=[covariate(name) for name in complete])

@@ -20,6 +20,8 @@ def require_known(plan: TrialSpec, estimator: EstimatorSpec, result: EstimateRes
         raise NotChecked(f"the second opinion lacks `{unknown[0]}`")
     if estimator.missing.method == "imputation":
         raise NotChecked("imputation is random, and other software would draw other values")
+    if estimator.model == "mixed" and not plan.design.kind.control_is_clustered:
+        raise NotChecked("statsmodels has no mixed model with a residual variance for each arm")
     if estimator.family.baseline and any(each.kind == "separation" for each in result.remedies):
         raise NotChecked("statsmodels cannot take this model to the limit of an infinite coefficient")
     if estimator.variance == "fay_graubard" and any(

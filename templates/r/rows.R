@@ -2,7 +2,7 @@
 # `arm` is 1 in a treated cell. `x` holds the covariates; a row that lacks one of those in `complete` is left out.
 choose_rows <- function(outcome, intervention, comparator, population = TRUE, covariates = NULL, complete = NULL,
                         exposure = 1, trials = NULL, time = NA, all_arms = FALSE, unit = "cluster",
-                        covered = NULL, fitted = NULL, keep_missing = FALSE, splines = NULL) {
+                        covered = NULL, fitted = NULL, cohort = FALSE, keep_missing = FALSE, splines = NULL) {
   rows <- data.frame(trial, y = as.numeric(outcome) / exposure, size = exposure, time = time)
   rows$unit <- rows[[unit]]
   rows$arm <- as.numeric(rows$condition %in% intervention)
@@ -17,7 +17,8 @@ choose_rows <- function(outcome, intervention, comparator, population = TRUE, co
     rows <- rows[rep(seq_along(times), times), ]
     rows$y <- as.numeric(sequence(times) <= rows$y)
   }
-  rows$x$cluster_size <- ave(ifelse(is.na(rows$size), 0, rows$size), rows$cluster, FUN = sum)
+  counted <- if (cohort) !duplicated(rows[c("cluster", "participant")]) else ifelse(is.na(rows$size), 0, rows$size)
+  rows$x$cluster_size <- ave(as.numeric(counted), rows$cluster, FUN = sum)
   rows <- rows[!is.na(rows$size) & rows$size > 0 & complete.cases(rows$x[c(complete, "cluster_size")]), ]
   rows$observed <- !is.na(rows$y)
   if (!keep_missing) rows <- rows[rows$observed, ]
