@@ -119,6 +119,8 @@ def _opinions(name: str, afresh: _Afresh) -> Iterator[Opinion]:
     gap = abs(value - (log(ours) if ratio else ours)) / se
     yield Opinion(name, "estimate", ours, float(np.exp(value)) if ratio else value, gap, tolerance)
     others: dict[Quantity, tuple[float, Callable[[], float]]] = {"se": (se, afresh.se), "df": (df, afresh.df)}
+    if afresh.estimator.variance == "bootstrap":  # Its interval is of percentiles.
+        del others["df"]
     for quantity, (ours, make) in others.items():
         second = _attempt(make)
         if isinstance(second, str):

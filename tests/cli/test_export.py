@@ -78,3 +78,19 @@ def test_a_plan_is_exported_before_its_data_exist(tmp_path):
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 def test_r_reproduces_the_estimate_and_runs_no_users_text(tmp_path):
     assert [verdict for verdict, _ in compared(hostile_plan(tmp_path))] == ["reproduced", "empty"]
+
+
+def test_the_script_follows_the_design_and_the_kind_of_rows(tmp_path):
+    """`python -m validation.cross_check` runs such scripts in R."""
+    plan = json.loads(hostile_plan(tmp_path).read_text()) | {"data": {"path": "later.csv"}}
+    name = next(iter(plan["outcomes"]))
+
+    def script(**changed):
+        (tmp_path / "plan.yaml").write_text(json.dumps(plan | changed))
+        return sapflow.export(tmp_path / "plan.yaml", out=tmp_path).read_text()
+
+    plan["estimators"] = {"one": {"estimand": name, "method": "mixed"}}
+    assert "partially_nested())" in script(design=plan["design"] | {"type": "one_arm_clustered"})
+    plan["estimators"]["one"]["method"] = "iee"
+    assert "<- binary(" in script(outcomes={name: {"type": "binary"}})
+    assert "<- binary(" not in script(outcomes={name: {"type": "binary", "trials": "n"}})

@@ -42,7 +42,8 @@ OUTCOMES = {
 
 
 def ran(folder, estimand, estimator, periods=1, times=1):
-    simulated(periods, times).to_csv(folder / "data.csv", index=False)
+    data = simulated(periods, times)
+    data.drop(data.index[3::11] if periods > 1 else []).to_csv(folder / "data.csv", index=False)
     design = {"cluster": "site", "arm": {"column": "arm", "control": 0, "intervention": 1}}
     if periods > 1:
         levels = list(range(periods))
@@ -91,7 +92,7 @@ AGREE = dict.fromkeys(("estimate", "se", "df"), "agrees")
         ({"outcome": "died", "summary": "restricted_mean", "horizon": 1}, {"method": "kaplan_meier", "adjust": []}, 1),
         ({"outcome": "grade", "scale": "odds_ratio"} | EVERYONE, {"adjust": []}, 1),
         ({"outcome": "grade", "scale": "win_odds"}, {"method": "pairwise", "adjust": []}, 1),
-        ({"average": "cluster_period"}, {}, 4),
+        ({"average": "cluster_period"}, {"adjust": ["age", "cluster_size"]}, 4),
         ({}, {"method": "standardised", "model": "iee"}, 4),
         (ODDS, {"method": "mixed", "effect_by": "constant", "adjust": [], "random": ["cluster", "cluster_period"]}, 4),
         ({}, {"method": "gee", "correlation": "nested", "effect_by": "constant"}, 4),
@@ -109,6 +110,15 @@ def test_with_clustering_in_one_arm_only_its_clusters_give_degrees_of_freedom(tm
     data.assign(site=data.site.where(data.arm == 1)).to_csv(tmp_path / "data.csv", index=False)
     assert sapflow.run(tmp_path / "plan.yaml", out=tmp_path / "out", formats=["json"]).estimates["one"].df == 5
     assert verdicts(tmp_path / "out") == AGREE
+    plan["estimators"]["one"]["method"] = "mixed"
+    (tmp_path / "plan.yaml").write_text(json.dumps(plan))
+    sapflow.run(tmp_path / "plan.yaml", out=tmp_path / "out", formats=["json"])
+    assert verdicts(tmp_path / "out") == {"estimate": "not checked"}
+
+
+def test_a_bootstrap_has_its_estimate_checked_and_no_more(tmp_path):
+    out = ran(tmp_path, {}, {"variance": "bootstrap", "resamples": 40})
+    assert verdicts(out) == {"estimate": "agrees", "se": "not checked"}
 
 
 def test_a_logistic_mixed_model_of_thousands_of_rows_is_checked(tmp_path):
