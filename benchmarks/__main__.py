@@ -1,9 +1,11 @@
 """Run the benchmarks and print a Markdown table. The exit status is 1 if two programs' answers disagree."""
 
 import argparse
+import compileall
 import os
 import sys
 from importlib import import_module
+from pathlib import Path
 
 # Each module has `run()`, which yields a `benchmarks.measure.Row` for each piece of work.
 MODULES = (
@@ -30,6 +32,8 @@ def main() -> int:
     chosen = parser.parse_args().only or MODULES
     # One thread on both sides. This must come before numpy is imported, and R inherits it.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    # As pip does for an installed package, so that no command is timed compiling its source.
+    compileall.compile_dir(Path(__file__).parents[1] / "sapflow", quiet=1)
     from benchmarks.measure import HEADING, Unavailable, machine
 
     print(f"{machine()}\n\n{HEADING}", flush=True)

@@ -90,7 +90,7 @@ def test_the_script_follows_the_design_and_the_kind_of_rows(tmp_path):
         return sapflow.export(tmp_path / "plan.yaml", out=tmp_path).read_text()
 
     plan["estimators"] = {"one": {"estimand": name, "method": "mixed"}}
-    assert "partially_nested())" in script(design=plan["design"] | {"type": "one_arm_clustered"})
+    assert "    partially_nested()" in script(design=plan["design"] | {"type": "one_arm_clustered"})
     plan["estimators"]["one"]["method"] = "iee"
     assert "<- binary(" in script(outcomes={name: {"type": "binary"}})
     assert "<- binary(" not in script(outcomes={name: {"type": "binary", "trials": "n"}})
