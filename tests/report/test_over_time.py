@@ -168,6 +168,7 @@ def test_an_outcome_measured_in_one_period_has_no_correlation_between_periods(tm
     results = results_of(tmp_path, data, **keys(2, "parallel", baseline=[0]))
     assert list(results.correlations[0].estimates) == ["within_period"]
     assert cells(blocks(results, Table)["correlations"])["Between periods"][1:] == ["–", "–"]
+    assert "RUN013" not in [each.rule for each in results.findings]
 
 
 def test_a_long_incomplete_wedge_is_drawn_and_split_over_tables(tmp_path):

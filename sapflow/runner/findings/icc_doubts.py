@@ -19,10 +19,9 @@ _CONCENTRATED = "where events may be concentrated in a few clusters, as here"
 
 
 def icc_findings(execution: Execution) -> Iterator[Finding]:
-    plan = execution.setting.plan
-    for wanted in dict.fromkeys(map(rows_of, plan.estimands.values())):
+    for wanted in dict.fromkeys(map(rows_of, execution.setting.plan.estimands.values())):
         doubts = {"the ICC": icc_doubt(execution, wanted)}
-        if plan.design.period:
+        if not isinstance(rows := execution[wanted], Stopped) and len(set(rows.sample.cells.period)) > 1:
             doubts["the correlation between periods"] = _jackknife_doubt(execution, wanted)
         for what, doubt in doubts.items():
             if doubt:
