@@ -83,17 +83,17 @@ def _chance_treated(plan: TrialSpec, sides: Sides) -> Code:
     if randomisation.space:
         raise NotExpressed("the script takes no probabilities from an allocation space")
     if isinstance(stated := randomisation.probability, dict) and randomisation.varies_by_stratum:
-        others = len(plan.arm.names) - 1
-        chances = {name: _chance(plan, sides, [1 - others * each, *[each] * others]) for name, each in stated.items()}
+        chances = {name: _chance(plan, sides, name) for name in stated}
         return call("by_stratum", Code("rows"), randomisation.strata, chances)
     if not (randomisation.ratio or randomisation.probability or randomisation.scheme == "matched_pairs"):
         return Code("share_treated(rows)")
-    return literal(_chance(plan, sides, list(planned_shares(plan.design).values())))
+    return literal(_chance(plan, sides))
 
 
-def _chance(plan: TrialSpec, sides: Sides, shares: list[float]) -> float:
-    """Of the intervention, for a cluster on one of the two sides, from the share of each arm."""
-    comparator, intervention = (sum(shares[plan.arm.names.index(name)] for name in side) for side in sides.both)
+def _chance(plan: TrialSpec, sides: Sides, stratum: str | None = None) -> float:
+    """Of the intervention, for a cluster on one of the two sides."""
+    shares = planned_shares(plan.design, stratum)
+    comparator, intervention = (sum(shares[name] for name in side) for side in sides.both)
     return round(intervention / (comparator + intervention), 15)
 
 

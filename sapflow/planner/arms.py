@@ -55,12 +55,12 @@ def same_arms(first: Compares, second: Compares) -> bool:
     return (first.intervention, first.comparator) == (second.intervention, second.comparator)
 
 
-def planned_shares(design: Design) -> dict[str, float]:
-    """Each arm's share of the clusters: equal unless the plan says, and the first stratum's where they differ."""
+def planned_shares(design: Design, stratum: str | None = None) -> dict[str, float]:
+    """Each arm's share of the clusters: equal unless the plan says. Where strata differ, the first is the default."""
     stated, ratio, names = design.randomisation.probability, design.randomisation.ratio, design.arm.names
     weights = [ratio.get(name, 1.0) if ratio else 1.0 for name in names]
     if stated:
-        probability = next(iter(stated.values())) if isinstance(stated, dict) else stated
+        probability = stated[stratum or next(iter(stated))] if isinstance(stated, dict) else stated
         weights = [1 - probability * (len(names) - 1), *[probability] * (len(names) - 1)]
     return {name: weight / sum(weights) for name, weight in zip(names, weights, strict=True)}
 

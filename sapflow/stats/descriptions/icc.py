@@ -74,7 +74,7 @@ class Groups:
 
 def icc_limits(groups: Groups, alpha: float) -> tuple[float, float]:
     anova = _Anova(groups)
-    if anova.within <= (1e-10 * np.abs(anova.means).max()) ** 2:
+    if anova.within <= anova.rounding:
         raise NothingToCompute("The outcome does not vary within any cluster’s period.")
     found = _with_interval(anova, _paule_mandel(anova), alpha, WEIGHTED_METHOD)
     return found.low, found.high
@@ -84,9 +84,8 @@ def icc(sample: Sample, alpha: float) -> Iccs:
     """With person-time, the correlation is between participants who are each followed for the mean time."""
     anova = _Anova(Groups.of(sample if sample.clustered.all() else sample.of_clusters(sample.clustered)))
     between = float(anova.squares(np.zeros((1, 1))).sum()) / anova.between_df
-    rounding = (1e-10 * np.abs(anova.means).max()) ** 2
-    if anova.within <= rounding:
-        if between <= rounding * anova.size.mean():
+    if anova.within <= anova.rounding:
+        if between <= anova.rounding * anova.size.mean():
             raise NothingToCompute("The outcome does not vary within either arm.")
         return Iccs(Icc(1.0, 1.0, 1.0, WEIGHTED_METHOD), Icc(1.0, 1.0, 1.0, METHOD))
     excess = max(between - anova.within, 0) / anova.typical_size
@@ -125,6 +124,7 @@ class _Anova:
         if self.between_df < 1:
             raise NothingToCompute("No arm has two clusters, so variation between clusters cannot be estimated.")
         self.within = groups.squares_within / self.within_df
+        self.rounding = (1e-10 * np.abs(self.means).max()) ** 2  # A mean square this small is no variation.
         concentration = np.sum(self.size**2 @ self.in_arm / (self.size @ self.in_arm))
         self.typical_size = float(self.size.sum() - concentration) / self.between_df
 
